@@ -1,0 +1,1 @@
+//! Moves against printed material.

@@ -1,0 +1,64 @@
+//! What the commands share.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::config::Config;
+use crate::plan::Budget;
+
+/// The exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// Safe, or done.
+    Done = 0,
+    /// It collides, or cannot be mended or placed.
+    Refused = 1,
+    /// A wrong call, a bad config or unreadable input.
+    BadInput = 2,
+    /// It cannot tell.
+    Unknown = 3,
+}
+
+/// An error is printed as one line and ends in [`Status::BadInput`].
+pub type Outcome<T = Status> = Result<T, Box<dyn std::error::Error>>;
+
+/// The `--config` option.
+#[derive(clap::Args)]
+pub struct ConfigArg {
+    /// The printer's config
+    #[arg(long, short, value_name = "FILE")]
+    config: PathBuf,
+}
+
+impl ConfigArg {
+    pub fn load(&self) -> Outcome<Config> {
+        Ok(Config::load(&self.config)?)
+    }
+}
+
+/// Parses `--time-limit`.
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e7);
+    seconds.map(Duration::from_secs_f64).ok_or_else(|| "give a number of seconds above 0".to_owned())
+}
+
+/// A budget that starts now. The first Ctrl-C ends it early; a second ends the program.
+pub fn budget(limit: Duration) -> Budget {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&interrupted);
+    // Without the handler Ctrl-C still ends the program, and drafts leave nothing behind.
+    let _ = ctrlc::set_handler(move || {
+        if flag.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    });
+    Budget { deadline: Instant::now() + limit, interrupted }
+}
+
+/// Prints to standard output, dropping colour where it is not wanted. A closed pipe is not an error.
+pub fn print(text: &str) {
+    let _ = writeln!(anstream::stdout(), "{}", text.trim_end());
+}

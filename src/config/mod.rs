@@ -1,0 +1,110 @@
+//! The config file: one TOML document, read into checked types.
+
+mod agent;
+mod error;
+mod macros;
+mod printer;
+mod slicer;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use toml::Spanned;
+
+pub use agent::*;
+pub use error::ConfigError;
+use error::Fault;
+pub use macros::DeclaredMacro;
+pub use slicer::*;
+
+use crate::files;
+use crate::printer::Printer;
+
+/// The format that this release reads. A config without `version` is version 1.
+const VERSION: u32 = 1;
+
+/// No config comes near this size; a job given in its place does.
+const MAX_BYTES: u64 = 1 << 20;
+
+/// Whose reading of G-code to follow where firmwares differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Firmware {
+    Klipper,
+    Marlin,
+}
+
+/// A loaded config.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// The file that it came from.
+    pub path: PathBuf,
+    pub printer: Printer,
+    /// `printer.firmware`, or else what the host implies.
+    pub firmware: Option<Firmware>,
+    /// What the user says that macros do, by upper-case name.
+    pub macros: BTreeMap<String, DeclaredMacro>,
+    pub moonraker: Option<MoonrakerConfig>,
+    pub octoprint: Option<OctoPrintConfig>,
+    pub mqtt: Option<MqttConfig>,
+    pub agent: AgentConfig,
+    pub slicer: Option<SlicerConfig>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document {
+    version: Option<Spanned<u32>>,
+    printer: Spanned<printer::PrinterTable>,
+    #[serde(default)]
+    macros: BTreeMap<String, DeclaredMacro>,
+    moonraker: Option<MoonrakerConfig>,
+    octoprint: Option<Spanned<OctoPrintConfig>>,
+    mqtt: Option<MqttConfig>,
+    #[serde(default)]
+    agent: AgentConfig,
+    slicer: Option<SlicerConfig>,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, ConfigError> {
+        use std::io::Read;
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|source| ConfigError::Unreadable { path: path.to_owned(), source })?;
+        if bytes.len() as u64 > MAX_BYTES {
+            return Err(ConfigError::TooLarge { path: path.to_owned() });
+        }
+        Self::parse(&files::decode_text(&bytes), path)
+    }
+
+    /// Reads `text`; `path` is for messages.
+    pub fn parse(text: &str, path: &Path) -> Result<Self, ConfigError> {
+        Self::from_text(text, path).map_err(|fault| fault.locate(text, path))
+    }
+
+    fn from_text(text: &str, path: &Path) -> Result<Self, Fault> {
+        let document: Document = toml::from_str(text)?;
+        if let Some(version) = document.version.filter(|version| *version.get_ref() != VERSION) {
+            return Err(Fault::at(&version, format!("this seqguard reads config version {VERSION}: upgrade seqguard")));
+        }
+        if let (Some(_), Some(octoprint)) = (&document.moonraker, &document.octoprint) {
+            return Err(Fault::at(octoprint, "a printer has one host: remove [moonraker] or [octoprint]"));
+        }
+        let implied = (document.moonraker.as_ref().map(|_| Firmware::Klipper))
+            .or(document.octoprint.as_ref().map(|_| Firmware::Marlin));
+        Ok(Self {
+            path: path.to_owned(),
+            firmware: document.printer.get_ref().firmware.or(implied),
+            printer: printer::build(&document.printer)?,
+            macros: document.macros.into_iter().map(|(name, does)| (name.to_ascii_uppercase(), does)).collect(),
+            moonraker: document.moonraker,
+            octoprint: document.octoprint.map(Spanned::into_inner),
+            mqtt: document.mqtt,
+            agent: document.agent,
+            slicer: document.slicer,
+        })
+    }
+}

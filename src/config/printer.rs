@@ -1,0 +1,157 @@
+//! The `[printer]` table.
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::{Fault, Firmware};
+use crate::geometry::{Convex, Rect, Vec2};
+use crate::printer::{Bed, Home, Part, Printer, SPAN};
+
+/// No measurement of a printer is larger than this, in millimetres.
+const LARGEST: f64 = 3000.0;
+
+const MAX_PARTS: usize = 64;
+
+type Pair = Spanned<Vec<f64>>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PrinterTable {
+    name: Option<String>,
+    bed: Spanned<AreaTable>,
+    max_height: Spanned<f64>,
+    margin: Option<Spanned<f64>>,
+    #[serde(default)]
+    keep_out: Vec<Spanned<AreaTable>>,
+    #[serde(default)]
+    part: Vec<Spanned<PartTable>>,
+    pub(super) firmware: Option<Firmware>,
+    home: Option<HomeTable>,
+    travel: Option<TravelTable>,
+    #[serde(default)]
+    tool_offsets: Vec<Pair>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AreaTable {
+    x: Option<Pair>,
+    y: Option<Pair>,
+    diameter: Option<Spanned<f64>>,
+    outline: Option<Spanned<Vec<Pair>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PartTable {
+    name: String,
+    z: Spanned<f64>,
+    x: Option<Pair>,
+    y: Option<Pair>,
+    outline: Option<Spanned<Vec<Pair>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HomeTable {
+    xy: Pair,
+    z_at: Option<Pair>,
+    #[serde(default)]
+    z_at_top: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TravelTable {
+    x: Pair,
+    y: Pair,
+}
+
+pub(super) fn build(spanned: &Spanned<PrinterTable>) -> Result<Printer, Fault> {
+    let table = spanned.get_ref();
+    if table.part.is_empty() || table.part.len() > MAX_PARTS {
+        let message =
+            format!("a printer needs 1 to {MAX_PARTS} [[printer.part]] tables: the hotend, the shroud, the gantry");
+        return Err(Fault::at(spanned, message));
+    }
+    let margin = table.margin.as_ref().map_or(Ok(1.0), |margin| length(margin, "margin", 0.0))?;
+    let home = table.home.as_ref().map(|home| {
+        let z_at = home.z_at.as_ref().map(point).transpose()?;
+        Ok::<_, Fault>(Home { corner: point(&home.xy)?, z_at, z_at_top: home.z_at_top })
+    });
+    let travel = table.travel.as_ref().map(|to| Ok::<_, Fault>(Rect::new(range(&to.x, "x")?, range(&to.y, "y")?)));
+    Ok(Printer {
+        name: table.name.clone().unwrap_or_else(|| "printer".to_owned()),
+        bed: area(&table.bed, "bed")?,
+        max_height: length(&table.max_height, "max_height", 1.0)?,
+        keep_out: table
+            .keep_out
+            .iter()
+            .map(|zone| Ok(area(zone, "keep_out")?.outline))
+            .collect::<Result<_, Fault>>()?,
+        parts: table.part.iter().map(|table| part(table, margin)).collect::<Result<_, _>>()?,
+        home: home.transpose()?,
+        travel: travel.transpose()?,
+        tool_offsets: table.tool_offsets.iter().map(point).collect::<Result<_, _>>()?,
+    })
+}
+
+fn area(spanned: &Spanned<AreaTable>, key: &str) -> Result<Bed, Fault> {
+    match spanned.get_ref() {
+        AreaTable { x: Some(x), y: Some(y), diameter: None, outline: None } => {
+            Ok(Bed::rectangle(Rect::new(range(x, "x")?, range(y, "y")?)))
+        }
+        AreaTable { x: None, y: None, diameter: Some(diameter), outline: None } => {
+            Ok(Bed::round(length(diameter, "diameter", 1.0)?))
+        }
+        AreaTable { x: None, y: None, diameter: None, outline: Some(corners) } => Ok(Bed::polygon(&outline(corners)?)),
+        _ => Err(Fault::at(spanned, format!("`{key}` takes both `x` and `y`, or `diameter`, or `outline`"))),
+    }
+}
+
+fn part(spanned: &Spanned<PartTable>, margin: f64) -> Result<Part, Fault> {
+    let table = spanned.get_ref();
+    let shape = match (&table.outline, &table.x, &table.y) {
+        (Some(corners), None, None) => Convex::hull(outline(corners)?),
+        (Some(corners), ..) => return Err(Fault::at(corners, "a part takes `outline`, or `x` and `y`, not both")),
+        (None, x, y) => {
+            let extent = |pair: &Option<Pair>, key| pair.as_ref().map_or(Ok([-SPAN, SPAN]), |pair| range(pair, key));
+            Convex::rectangle(Rect::new(extent(x, "x")?, extent(y, "y")?))
+        }
+    };
+    Ok(Part::new(table.name.clone(), length(&table.z, "z", 0.0)?, shape, margin))
+}
+
+fn length(value: &Spanned<f64>, key: &str, least: f64) -> Result<f64, Fault> {
+    let number = *value.get_ref();
+    if (least..=LARGEST).contains(&number) {
+        return Ok(number);
+    }
+    Err(Fault::at(value, format!("`{key}` is {number}: give millimetres from {least} to {LARGEST}")))
+}
+
+fn point(pair: &Pair) -> Result<Vec2, Fault> {
+    match pair.get_ref()[..] {
+        [x, y] if x.abs() <= LARGEST && y.abs() <= LARGEST => Ok(Vec2::new(x, y)),
+        _ => Err(Fault::at(
+            pair,
+            format!("give two numbers in millimetres, each within ±{LARGEST}, such as [-20, 35.5]"),
+        )),
+    }
+}
+
+fn range(pair: &Pair, key: &str) -> Result<[f64; 2], Fault> {
+    let Vec2 { x: low, y: high } = point(pair)?;
+    if low < high {
+        return Ok([low, high]);
+    }
+    Err(Fault::at(pair, format!("`{key}` is [{low}, {high}]: give the lower end first, then a higher one")))
+}
+
+fn outline(corners: &Spanned<Vec<Pair>>) -> Result<Vec<Vec2>, Fault> {
+    let points: Vec<Vec2> = corners.get_ref().iter().map(point).collect::<Result<_, _>>()?;
+    if Convex::hull(points.iter().copied()).area() > 0.0 {
+        return Ok(points);
+    }
+    Err(Fault::at(corners, "`outline` needs three or more [x, y] corners that are not in one line"))
+}

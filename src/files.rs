@@ -1,0 +1,133 @@
+//! Text files as editors save them, and outputs that appear whole or not at all.
+
+use std::fs;
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+/// Decodes UTF-8 or UTF-16 by its byte-order mark; what is not valid UTF-8 is read as Windows-1252.
+pub fn decode_text(bytes: &[u8]) -> String {
+    let unmarked = if std::str::from_utf8(bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
+    unmarked.decode(bytes).0.into_owned()
+}
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Whether both paths lead to one existing file, through links too.
+pub fn same_file(a: &Path, b: &Path) -> bool {
+    matches!((fs::metadata(a), fs::metadata(b)), (Ok(a), Ok(b)) if (a.dev(), a.ino()) == (b.dev(), b.ino()))
+}
+
+/// A file being written that has no name yet, so that neither an error nor a kill leaves part of it behind.
+pub struct Draft {
+    file: fs::File,
+    /// The hidden name that stands in where the file system has no nameless files.
+    fallback: Option<tempfile::TempPath>,
+}
+
+impl Draft {
+    /// Starts a file in the folder of `destination`.
+    pub fn beside(destination: &Path) -> io::Result<Self> {
+        use std::os::unix::fs::OpenOptionsExt;
+        let folder = folder_of(destination);
+        let nameless = fs::File::options().read(true).write(true).custom_flags(libc::O_TMPFILE).open(folder);
+        match nameless {
+            Ok(file) if descriptor_path(&file).exists() => Ok(Self { file, fallback: None }),
+            _ => {
+                let (file, path) =
+                    hidden().permissions(fs::Permissions::from_mode(0o666)).tempfile_in(folder)?.into_parts();
+                Ok(Self { file, fallback: Some(path) })
+            }
+        }
+    }
+
+    /// The open file.
+    pub fn file(&self) -> &fs::File {
+        &self.file
+    }
+
+    /// A path through which this process can read the draft.
+    pub fn path(&self) -> PathBuf {
+        self.fallback.as_ref().map_or_else(|| descriptor_path(&self.file), |path| path.to_path_buf())
+    }
+
+    /// Flushes the draft to the disk and renames it to `destination`.
+    pub fn publish(self, destination: &Path) -> io::Result<()> {
+        self.file.sync_all()?;
+        let named = match self.fallback {
+            Some(path) => path,
+            None => {
+                let source = descriptor_path(&self.file);
+                let linked: NamedTempFile<()> = hidden().make_in(folder_of(destination), |name| link(&source, name))?;
+                linked.into_temp_path()
+            }
+        };
+        named.persist(destination).map_err(|failure| failure.error)
+    }
+}
+
+fn hidden() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".seqguard-").suffix(".tmp");
+    builder
+}
+
+fn descriptor_path(file: &fs::File) -> PathBuf {
+    PathBuf::from(format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file)))
+}
+
+/// Gives a nameless file a name. `fs::hard_link` does not follow the descriptor's link.
+fn link(source: &Path, name: &Path) -> io::Result<()> {
+    use std::os::unix::ffi::OsStrExt;
+    let source = std::ffi::CString::new(source.as_os_str().as_bytes())?;
+    let name = std::ffi::CString::new(name.as_os_str().as_bytes())?;
+    // SAFETY: both pointers are NUL-terminated strings that outlive the call.
+    let status = unsafe {
+        libc::linkat(libc::AT_FDCWD, source.as_ptr(), libc::AT_FDCWD, name.as_ptr(), libc::AT_SYMLINK_FOLLOW)
+    };
+    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// Writes `bytes` to `destination` by rename.
+pub fn write_whole(destination: &Path, bytes: &[u8]) -> io::Result<()> {
+    let draft = Draft::beside(destination)?;
+    draft.file().write_all(bytes)?;
+    draft.publish(destination)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_draft_that_is_dropped_leaves_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let draft = Draft::beside(&folder.path().join("out")).unwrap();
+        draft.file().write_all(b"half").unwrap();
+        assert_eq!(fs::read(draft.path()).unwrap(), b"half");
+        drop(draft);
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+    }
+
+    #[test]
+    fn publishing_replaces_the_destination_and_leaves_one_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let out = folder.path().join("out");
+        write_whole(&out, b"old").unwrap();
+        write_whole(&out, b"new").unwrap();
+        assert_eq!(fs::read(&out).unwrap(), b"new");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn text_is_decoded_as_notepad_saves_it() {
+        assert_eq!(decode_text(b"\xef\xbb\xbfD\xc3\xbcse"), "Düse");
+        assert_eq!(decode_text(b"\xff\xfeD\0\xfc\0"), "Dü");
+        assert_eq!(decode_text(b"D\xfcse"), "Düse");
+    }
+}

@@ -1,0 +1,3 @@
+//! The pipelines that the command line and the agent share.
+
+pub mod arrange;

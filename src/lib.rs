@@ -1,0 +1,33 @@
+//! Checks, mends and arranges one-after-another 3D prints.
+//!
+//! The stable interfaces are the command line, its JSON, the config, the Klipper commands and the MQTT
+//! topics. The modules are private so that they stay free to change; `docs/architecture.md` maps them.
+//! Each uses only those declared above it.
+
+mod files;
+
+mod geometry;
+
+mod printer;
+
+mod config;
+
+mod gcode;
+
+mod model;
+
+mod check;
+
+mod plan;
+
+mod rewrite;
+
+mod report;
+
+mod job;
+
+mod agent;
+
+mod cli;
+
+pub use cli::main;

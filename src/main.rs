@@ -1,0 +1,5 @@
+//! The `seqguard` program.
+
+fn main() -> std::process::ExitCode {
+    seqguard::main()
+}

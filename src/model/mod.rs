@@ -1,0 +1,1 @@
+//! Meshes in, shapes out; 3MF out.

@@ -1,0 +1,1 @@
+//! Arranged plates as text, JSON and SVG.

@@ -1,0 +1,1 @@
+//! A job and placements in, G-code out.
