@@ -1,0 +1,23 @@
+"""Fixtures that start real servers. `scripts/install-hosts` installs them."""
+
+import contextlib
+
+import pytest
+from rig import Klipper, isolate
+
+
+def pytest_configure():
+    isolate()
+
+
+@pytest.fixture(scope="module")
+def servers():
+    """Stops whatever is entered into it when the module's tests are over."""
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture(scope="module")
+def start_klipper(servers, tmp_path_factory):
+    """Starts a `rig.Klipper`, with that class's arguments, for the rest of the module."""
+    return lambda *args, **options: servers.enter_context(Klipper(tmp_path_factory.mktemp("k"), *args, **options))
