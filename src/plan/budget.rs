@@ -1,0 +1,32 @@
+//! The time that a search has.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// When a search must hand back the best that it has.
+#[derive(Clone, Debug)]
+pub struct Budget {
+    pub deadline: Instant,
+    /// Set by Ctrl-C.
+    pub interrupted: Arc<AtomicBool>,
+}
+
+impl Budget {
+    pub fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Ordering::Relaxed)
+    }
+
+    pub fn remaining(&self) -> Duration {
+        if self.is_interrupted() { Duration::ZERO } else { self.deadline.saturating_duration_since(Instant::now()) }
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.remaining().is_zero()
+    }
+
+    /// The part of this budget that ends within `time` from now.
+    pub fn within(&self, time: Duration) -> Self {
+        Self { deadline: self.deadline.min(Instant::now() + time), interrupted: Arc::clone(&self.interrupted) }
+    }
+}

@@ -1,0 +1,28 @@
+//! Fast, inexact search. What it finds is valid; what it does not find may still exist.
+//!
+//! It sees every outline as its extent in a few fixed directions (`field`), so that a no-fit polygon is the sum of
+//! two short vectors and needs no table. `line` finds the best place for one object along a line, `insert` adds an
+//! object to a plate without touching the others, `separate` shoves a crowded plate's objects apart, and `pack`
+//! empties plates into the others.
+
+mod field;
+mod insert;
+mod line;
+mod pack;
+mod separate;
+
+pub use field::Field;
+pub use pack::{Squeeze, first_fit};
+
+/// One thread's search: its random numbers and its scratch space.
+pub struct Searcher<'a> {
+    pub field: &'a Field<'a>,
+    pub rng: fastrand::Rng,
+    line: line::Line,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn new(field: &'a Field<'a>, seed: u64) -> Self {
+        Self { field, rng: fastrand::Rng::with_seed(seed), line: line::Line::default() }
+    }
+}
