@@ -1,0 +1,61 @@
+//! The state of the rendering under way on this thread: its choices, its budget and its error.
+//!
+//! It is not passed along because minijinja asks a value for its truth without any context.
+
+use std::cell::RefCell;
+
+use minijinja::{Error, ErrorKind};
+
+/// The work that one call of a macro may take over all its paths, in values touched.
+pub(super) const MAX_STEPS: usize = 2_000_000;
+
+/// The text that one path may write.
+const MAX_OUTPUT: usize = 1 << 20;
+
+#[derive(Default)]
+pub(super) struct Run {
+    /// The answers to give to the first tests of unknown values. Later ones are true.
+    pub(super) script: Vec<bool>,
+    /// Each answer given, with what it was about.
+    pub(super) choices: Vec<(bool, String)>,
+    pub(super) steps: usize,
+    pub(super) output: usize,
+    /// The message of `action_raise_error`.
+    pub(super) raised: Option<String>,
+}
+
+thread_local! {
+    pub(super) static RUN: RefCell<Run> = RefCell::default();
+}
+
+pub(super) fn fault(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidOperation, message.into())
+}
+
+pub(super) fn choose(source: &str) -> bool {
+    RUN.with_borrow_mut(|run| {
+        let answer = run.script.get(run.choices.len()).copied().unwrap_or(true);
+        run.choices.push((answer, source.to_owned()));
+        answer
+    })
+}
+
+pub(super) fn spend(steps: usize) -> Result<(), Error> {
+    RUN.with_borrow_mut(|run| {
+        run.steps = run.steps.saturating_add(steps);
+        if run.steps > MAX_STEPS { Err(fault(format!("it runs past the limit of {MAX_STEPS} steps"))) } else { Ok(()) }
+    })
+}
+
+pub(super) fn write(text: String) -> Result<String, Error> {
+    let written = RUN.with_borrow_mut(|run| {
+        run.output += text.len();
+        run.output
+    });
+    if written > MAX_OUTPUT { Err(fault("it writes past the limit of 1 MB of G-code")) } else { Ok(text) }
+}
+
+pub(super) fn raise(message: String) -> Error {
+    RUN.with_borrow_mut(|run| run.raised = Some(message));
+    fault("raised")
+}
