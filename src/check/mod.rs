@@ -1,1 +1,77 @@
-//! Moves against printed material.
+//! Moves against printed material. Knows nothing of plans.
+//!
+//! Extrusions go into a height [`field`]. A move that stays above all of it, or inside a box that the [`guard`]
+//! has found clear, is dismissed at once; only the rest are [`sweep`]ed.
+
+mod cancel;
+mod checker;
+mod doubts;
+mod field;
+mod findings;
+mod guard;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::io::Read;
+
+pub use checker::{Checker, Purpose};
+pub use findings::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
+
+use crate::config::Firmware;
+use crate::gcode::{Fault, Lines, Machine, Setup};
+
+/// A part can be reported as hit when it comes this near to an extrusion's centre line, along each axis.
+pub const RESOLUTION: f64 = 1.5 * field::CELL;
+
+/// One reading of a job.
+pub struct Pass {
+    /// A fault comes with its line.
+    pub findings: Result<Findings, (Fault, u64)>,
+    /// The other firmware would read the job differently.
+    pub firmwares_differ: bool,
+}
+
+/// Runs a job as `firmware` would. `names` are the container's object names.
+pub fn run(
+    text: impl Read,
+    names: BTreeMap<String, String>,
+    setup: Setup,
+    firmware: Firmware,
+    purpose: Purpose,
+) -> Pass {
+    let mut lines = Lines::new(text, firmware);
+    let mut machine = Machine::new(setup, firmware);
+    let mut checker = Checker::new(setup, names, purpose);
+    let outcome = feed(&mut lines, &mut machine, &mut checker, firmware);
+    let findings = outcome.and_then(|()| checker.finish()).map_err(|fault| (fault, lines.number));
+    Pass { findings, firmwares_differ: machine.firmwares_differ || lines.saw_lone_cr }
+}
+
+fn feed(
+    lines: &mut Lines<impl Read>,
+    machine: &mut Machine,
+    checker: &mut Checker,
+    firmware: Firmware,
+) -> Result<(), Fault> {
+    lines.expect_text()?;
+    while let Some(line) = lines.next_line()? {
+        checker.line += 1;
+        if !line.is_terminated() {
+            checker.ending.unterminated(&line);
+            // Klipper never runs a last line that has no line break.
+            if !line.text.trim_ascii_start().starts_with(b";") {
+                machine.firmwares_differ = true;
+                if firmware == Firmware::Klipper {
+                    break;
+                }
+            }
+        }
+        machine.run(line.text, checker)?;
+        if checker.has_seen_enough {
+            break;
+        }
+    }
+    Ok(())
+}

@@ -1,3 +1,4 @@
 //! The pipelines that the command line and the agent share.
 
 pub mod arrange;
+pub mod check;

@@ -1,3 +1,5 @@
 //! Text, JSON and pictures.
 
+pub mod check;
 pub mod plate;
+pub mod words;

@@ -1,0 +1,298 @@
+//! Follows a machine through a job: lays what it prints and sweeps what it does.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::cancel::Cancelling;
+use super::doubts::{Doubts, Weight};
+use super::field::Contact;
+use super::findings::{Collision, Findings, Notes, PrintedObject};
+use super::guard::Guard;
+use crate::gcode::{
+    Command, Completeness, Ending, Event, Fault, Laid, Marker, Move, ObjectId, Objects, Observer, Setup,
+};
+use crate::geometry::{Rect, Vec3};
+
+/// Purge lines, wipers and parks lie up to this far beside the bed. Further out, with no known limits, is reported.
+const BESIDE_BED: f64 = 50.0;
+
+/// An object that stands further than this beside the bed shows that the job is not for this printer.
+const OFF_BED: f64 = 10.0;
+
+/// A job that has more different collisions than this is not followed further.
+const MOST_COLLISIONS: usize = 5_000;
+
+/// Why a job is checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// To list every collision.
+    Report,
+    /// To list every travel that needs lifting, stopping at the first fault that no lift can mend.
+    Mend,
+}
+
+/// A collision whose objects are not named yet.
+struct Hit {
+    line: u64,
+    part: usize,
+    contact: Contact,
+    nozzle: Vec3,
+    while_extruding: bool,
+    /// For a travel, known once the next extrusion comes.
+    printing: Option<ObjectId>,
+}
+
+/// The observer that checks.
+pub struct Checker<'a> {
+    /// The line being run.
+    pub line: u64,
+    pub ending: Ending,
+    pub has_seen_enough: bool,
+    setup: Setup<'a>,
+    purpose: Purpose,
+    objects: Objects,
+    guard: Guard,
+    doubts: Doubts,
+    cancelling: Cancelling,
+    warnings: Notes,
+    hits: Vec<Hit>,
+    /// A travel has gone wrong since the last extrusion.
+    travel_is_low: bool,
+    printing: Option<ObjectId>,
+    on_bed: Rect,
+    in_reach: Rect,
+    ceiling: f64,
+    findings: Findings,
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(setup: Setup<'a>, names: BTreeMap<String, String>, purpose: Purpose) -> Self {
+        let printer = &setup.config.printer;
+        let bed = printer.bed.bounds();
+        Self {
+            line: 0,
+            ending: Ending::default(),
+            has_seen_enough: false,
+            setup,
+            purpose,
+            objects: Objects::new(bed, names),
+            guard: Guard::new(printer),
+            doubts: Doubts::default(),
+            cancelling: Cancelling::default(),
+            warnings: Notes::default(),
+            hits: Vec::new(),
+            travel_is_low: false,
+            printing: None,
+            on_bed: bed.grown(OFF_BED),
+            in_reach: setup.travel().map_or(bed.grown(BESIDE_BED), |travel| travel.grown(1e-6)),
+            ceiling: setup.ceiling(),
+            findings: Findings::default(),
+        }
+    }
+
+    #[cold]
+    fn out_of_reach(&mut self, step: &Move) {
+        let Vec3 { x, y, z } = step.to;
+        let limit = match self.setup.travel() {
+            _ if z > self.ceiling => format!("above the printer's height of {:.0} mm", self.ceiling),
+            Some(_) => "outside the printer's travel range".to_owned(),
+            None => "far beside the bed, and likely outside the printer's travel range".to_owned(),
+        };
+        self.warnings.add(&limit, self.line, || {
+            format!("the head goes to X{x:.1} Y{y:.1} Z{z:.1}, {limit}. Klipper stops there with an error; Marlin goes as far as it can.")
+        });
+    }
+
+    #[inline(never)]
+    fn sweep(&mut self, step: &Move, from: Vec3, to: Vec3) {
+        if self.doubts.concern(step) {
+            let weight = self.doubts.below_top(step, self.line);
+            self.note(weight);
+        }
+        for (part, contact) in self.guard.sweep(from, to) {
+            let (nozzle, printing) = (from + (to - from) * contact.along, self.printing.filter(|_| step.extrudes));
+            // Mending sweeps every travel afresh, and needs only the first few to tell the user of.
+            if self.purpose == Purpose::Report || self.hits.len() < 100 {
+                self.hits.push(Hit {
+                    line: self.line,
+                    part,
+                    contact,
+                    nozzle,
+                    while_extruding: step.extrudes,
+                    printing,
+                });
+            }
+            self.note(if step.extrudes { Weight::Lasting } else { Weight::Liftable });
+        }
+        self.has_seen_enough |= self.hits.len() >= MOST_COLLISIONS;
+    }
+
+    fn note(&mut self, weight: Weight) {
+        if weight == Weight::Lasting {
+            self.findings.is_past_lifting = true;
+            self.has_seen_enough |= self.purpose == Purpose::Mend;
+        } else if weight == Weight::Liftable
+            && !std::mem::replace(&mut self.travel_is_low, true)
+            && self.purpose == Purpose::Mend
+        {
+            self.findings.low_travels.push(self.line);
+        }
+    }
+
+    /// The head has reached `object`, so the travels since the last extrusion were on the way to it.
+    #[cold]
+    fn arrive(&mut self, object: ObjectId) {
+        let travels = self.hits.iter_mut().rev().take_while(|hit| hit.printing.is_none());
+        travels.for_each(|hit| hit.printing = Some(object));
+        if self.printing != Some(object) || self.purpose == Purpose::Mend {
+            self.guard.forget();
+        }
+        (self.printing, self.travel_is_low) = (Some(object), false);
+    }
+
+    #[inline(always)]
+    fn lay(&mut self, step: &Move, object: ObjectId) {
+        let (from, to) = (step.from + step.nozzle.at_height(0.0), step.to + step.nozzle.at_height(0.0));
+        self.findings.path_length += (to.x - from.x).abs() + (to.y - from.y).abs();
+        // What is pushed out on a steep way down, outside any object, ends up at the bottom.
+        let drops = from.z - to.z > 1.0 && self.objects.all[usize::from(object)].name.is_none();
+        let is_on_field = self.guard.lay(if drops { from.xy().at_height(to.z) } else { from }, to, object);
+        if !(is_on_field && self.on_bed.contains(to.xy()) && to.z <= self.ceiling) {
+            self.off_bed(to, object);
+        }
+    }
+
+    #[cold]
+    fn off_bed(&mut self, Vec3 { x, y, z }: Vec3, object: ObjectId) {
+        if z > 1.0 || self.objects.all[usize::from(object)].name.is_some() {
+            self.doubts.notes.add("off the bed", self.line, || {
+                format!(
+                    "the job prints at X{x:.1} Y{y:.1} Z{z:.1}, outside the printer's range. It was sliced for another \
+                     printer, or `bed` or `max_height` in the config is wrong."
+                )
+            });
+            self.note(Weight::Lasting);
+        }
+    }
+
+    /// Names what was found.
+    pub fn finish(mut self) -> Result<Findings, Fault> {
+        if !self.has_seen_enough {
+            self.judge_ending()?;
+        }
+        let names = self.objects.display_names();
+        let name = |id: ObjectId| names[usize::from(id)].clone();
+        let mut seen = HashSet::new();
+        let collisions = self.hits.iter().map(|hit| Collision {
+            line: hit.line,
+            part: hit.part,
+            hit: name(hit.contact.owner),
+            printing: name(hit.printing.or(self.printing).unwrap_or(hit.contact.owner)),
+            nozzle: hit.nozzle,
+            material: hit.contact.at,
+            while_extruding: hit.while_extruding,
+            in_end_code: hit.printing.is_none(),
+        });
+        let collisions: Vec<_> =
+            collisions.filter(|one| seen.insert((one.part, one.hit.clone(), one.printing.clone()))).collect();
+        let mut warnings: Vec<String> =
+            self.warnings.notes.iter().map(|note| format!("line {}: {}", note.line, note.message)).collect();
+        warnings.extend(self.cancelling.hazards.iter().filter(|_| collisions.is_empty()).map(|hazard| {
+            format!(
+                "line {}: cancelling \"{}\" would skip moves that the job needs, and the {} would hit \"{}\". Cancel the whole job instead.",
+                hazard.line,
+                name(hazard.cancelled),
+                self.setup.config.printer.parts[hazard.part].name,
+                name(hazard.contact.owner),
+            )
+        }));
+        let height = |id: ObjectId| self.objects.all[usize::from(id)].height;
+        self.doubts.notes.notes.sort_by_key(|note| note.line);
+        Ok(Findings {
+            objects: self.objects.real().map(|id| PrintedObject { name: name(id), height: height(id) }).collect(),
+            collisions,
+            uncertainties: self.doubts.notes.notes,
+            warnings,
+            fragile_travels: self.cancelling.fragile_lines,
+            lines: self.line,
+            ..self.findings
+        })
+    }
+
+    fn judge_ending(&mut self) -> Result<(), Fault> {
+        match self.ending.completeness() {
+            Completeness::Whole => {}
+            Completeness::CutOff => return Err(Fault::CutOff),
+            Completeness::NotGcode => return Err(Fault::NotGcode),
+            Completeness::Ragged => {
+                self.doubts.notes.add("cut off", self.line, || Fault::CutOff.to_string());
+                self.findings.is_past_lifting = true;
+            }
+            Completeness::LeftHot => {
+                self.warnings
+                    .add("hot", self.line, || "the job ends with the nozzle hot. Is the file complete?".to_owned());
+            }
+            Completeness::Dry => {
+                self.warnings.add("dry", self.line, || "the job ends without having printed anything.".to_owned())
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Observer for Checker<'_> {
+    #[inline(always)]
+    fn moved(&mut self, step: &Move) -> Result<(), Fault> {
+        self.ending.moved(step.extrudes);
+        let (mut from, mut to) = (step.from, step.to);
+        if !self.in_reach.contains(to.xy()) || to.z > self.ceiling || from.z > self.ceiling {
+            if from != to && (to.z > self.ceiling || !self.in_reach.contains(to.xy())) {
+                self.out_of_reach(step);
+            }
+            (from.z, to.z) = (from.z.min(self.ceiling), to.z.min(self.ceiling));
+        }
+        let laid = if step.extrudes { self.objects.extrusion(step)? } else { Laid::Falls };
+        if let Laid::Stands(object) = laid
+            && (self.printing != Some(object) || self.travel_is_low)
+        {
+            self.arrive(object);
+        }
+        let is_below_top = self.guard.is_below_top(if from.z < to.z { from.z } else { to.z });
+        if is_below_top && from != to && (!self.guard.dismisses(from, to) || self.doubts.concern(step)) {
+            self.sweep(&Move { extrudes: laid != Laid::Falls, ..*step }, from, to);
+        }
+        if self.cancelling.is_alert() {
+            self.cancelling.moved(step, self.line, self.objects.open_object(), &mut self.guard);
+        }
+        if let Laid::Stands(object) = laid {
+            self.objects.take_backlog().into_iter().flatten().for_each(|earlier| self.lay(&earlier, object));
+            self.lay(step, object);
+            self.cancelling.extruded(object, to, is_below_top);
+        }
+        Ok(())
+    }
+
+    fn command(&mut self, command: &Command) {
+        self.ending.command(command);
+    }
+
+    fn marker(&mut self, marker: &Marker) {
+        self.ending.marker(marker);
+        self.objects.marker(marker);
+        self.cancelling.marker(marker);
+    }
+
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Doubt(doubt) => {
+                let is_sequential = self.objects.all.last().is_some_and(|object| object.run > 0);
+                let weight = self.doubts.weigh(doubt, self.line, &mut self.guard, is_sequential, &mut self.warnings);
+                self.note(weight);
+            }
+            Event::Stops(at_what) => {
+                self.warnings
+                    .add(at_what, self.line, || format!("Klipper will stop the job here with an error, at {at_what}."));
+            }
+            Event::Pauses | Event::Expands | Event::ChangesTool => {}
+        }
+    }
+}

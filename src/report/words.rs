@@ -1,0 +1,40 @@
+//! Users' text in reports.
+
+use std::path::Path;
+
+/// `text` with control characters made visible, so that a name cannot steer a terminal or start a line.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|character| if character.is_control() { '\u{fffd}' } else { character }).collect()
+}
+
+/// A path as one word of a shell command.
+pub fn shell_word(path: &Path) -> String {
+    let text = printable(&path.to_string_lossy());
+    let text = if text.starts_with('-') { format!("./{text}") } else { text };
+    if text.chars().all(|character| character.is_alphanumeric() || "/._-+,@".contains(character)) {
+        return text;
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+/// A length without the noise of binary fractions.
+pub fn rounded(millimetres: f64) -> f64 {
+    (millimetres * 1000.0).round() / 1000.0
+}
+
+/// "1 object", "3 objects".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_name_stays_one_word() {
+        assert_eq!(shell_word(Path::new("jobs/a.gcode")), "jobs/a.gcode");
+        assert_eq!(shell_word(Path::new("it's $(big)\n.gcode")), "'it'\\''s $(big)\u{fffd}.gcode'");
+        assert_eq!(shell_word(Path::new("-rf")), "./-rf");
+    }
+}
