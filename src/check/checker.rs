@@ -213,7 +213,9 @@ impl<'a> Checker<'a> {
             uncertainties: self.doubts.notes.notes,
             warnings,
             fragile_travels: self.cancelling.fragile_lines,
-            lines: self.line,
+            is_labelled: self.objects.is_labelled(),
+            is_sequential: self.objects.is_sequential(),
+            is_interleaved: self.objects.is_interleaved,
             ..self.findings
         })
     }
@@ -284,7 +286,7 @@ impl Observer for Checker<'_> {
     fn event(&mut self, event: Event) {
         match event {
             Event::Doubt(doubt) => {
-                let is_sequential = self.objects.all.last().is_some_and(|object| object.run > 0);
+                let is_sequential = self.objects.is_sequential();
                 let weight = self.doubts.weigh(doubt, self.line, &mut self.guard, is_sequential, &mut self.warnings);
                 self.note(weight);
             }

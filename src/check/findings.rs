@@ -61,7 +61,11 @@ pub struct Findings {
     pub is_past_lifting: bool,
     /// The sideways length of all extrusion that stands, summed along the axes: what a mend must keep.
     pub path_length: f64,
-    pub lines: u64,
+    pub is_labelled: bool,
+    /// It goes back down to the bed for another object.
+    pub is_sequential: bool,
+    /// It goes back to an object after printing another.
+    pub is_interleaved: bool,
 }
 
 impl Findings {

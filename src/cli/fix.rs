@@ -1,14 +1,116 @@
 //! `seqguard fix`.
 
-use super::common::{ConfigArg, Outcome};
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::time::Duration;
 
+use anstyle::AnsiColor;
+use serde_json::json;
+
+use super::check::JobArgs;
+use super::common::{Outcome, Status, budget, print, seconds};
+use crate::gcode::Setup;
+use crate::geometry::Vec2;
+use crate::job::fix::{Mend, Mended, Obstacle, Refusal, Request, fix};
+use crate::report::check::highlighted;
+use crate::report::words::{printable, rounded};
+
+const EXAMPLES: &str = "\
+Examples:
+  seqguard fix plate.gcode --config printer.toml -o plate-safe.gcode
+  seqguard fix plate.gcode -o plate-safe.gcode --max-mend move --pin vase --order clip,vase
+  seqguard fix by-layer.gcode -o one-by-one.gcode --sequential --min-layer-time 5
+
+Exit status: 0 written, 1 cannot be mended, 2 bad input, 3 cannot tell.";
+
+/// Write the least-changed safe job, by lifting, reordering, moving or splitting
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
-    config: ConfigArg,
+    job: JobArgs,
+    /// The file to write; several plates get -plate1, -plate2, ... before its extension
+    #[arg(short, long = "output", visible_alias = "out", value_name = "OUT")]
+    output: PathBuf,
+    /// Also turn a layer-by-layer job into one object after another
+    #[arg(long)]
+    sequential: bool,
+    /// The furthest step to take
+    #[arg(long, value_enum, value_name = "STEP", default_value = "plates")]
+    max_mend: Mend,
+    /// Objects to print in this order, by name or by number, with commas between
+    #[arg(long, value_name = "OBJECTS")]
+    order: Vec<String>,
+    /// Objects to leave where they stand, likewise
+    #[arg(long, value_name = "OBJECTS")]
+    pin: Vec<String>,
+    /// With --sequential, wait after a layer that takes less than this
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "sequential")]
+    min_layer_time: Option<Duration>,
+    /// The solver's time
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
+    time_limit: Duration,
 }
 
 pub fn run(args: &Args) -> Outcome {
-    args.config.load()?;
-    Err("this command is not built yet".into())
+    let (config, klipper) = args.job.load()?;
+    let outcome = fix(&Request {
+        job: &args.job.path,
+        out: &args.output,
+        setup: Setup { config: &config, klipper: klipper.as_ref() },
+        max_mend: args.max_mend,
+        sequential: args.sequential,
+        min_layer_seconds: args.min_layer_time.map(|time| time.as_secs_f64()),
+        order: &args.order,
+        pins: &args.pin,
+        budget: &|| budget(args.time_limit),
+    })?;
+    let name = printable(&args.job.path.to_string_lossy());
+    print(&match (&outcome, args.job.json) {
+        (Ok(mended), true) => mended_json(mended).to_string(),
+        (Ok(mended), false) => mended_text(mended, &name),
+        (Err(Refusal { obstacle, reason, conflicts }), true) => {
+            json!({"mend": null, "outputs": [], "obstacle": obstacle, "reason": reason, "conflicts": conflicts})
+                .to_string()
+        }
+        (Err(refusal), false) => format!("{name}: {}. {}", highlighted("not mended", AnsiColor::Red), refusal.reason),
+    });
+    Ok(match outcome {
+        Ok(_) => Status::Done,
+        Err(Refusal { obstacle: Obstacle::Unknown, .. }) => Status::Unknown,
+        Err(_) => Status::Refused,
+    })
+}
+
+fn mended_json(mended: &Mended) -> serde_json::Value {
+    let objects = mended.objects.iter().map(|object| {
+        json!({"name": object.name, "plate": object.plate + 1, "moved": [rounded(object.by.x), rounded(object.by.y)]})
+    });
+    json!({
+        "mend": mended.mend,
+        "outputs": mended.outputs.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>(),
+        "summary": mended.summary,
+        "objects": objects.collect::<Vec<_>>(),
+        "warnings": mended.warnings,
+    })
+}
+
+fn mended_text(mended: &Mended, name: &str) -> String {
+    let word = if mended.mend == Mend::None { "safe" } else { "mended" };
+    let mut text = format!("{name}: {}: {}.\n", highlighted(word, AnsiColor::Green), mended.summary);
+    for (plate, output) in mended.outputs.iter().enumerate() {
+        let _ = writeln!(text, "Checked and written: {}", printable(&output.to_string_lossy()));
+        for (turn, object) in mended.objects.iter().filter(|object| object.plate == plate).enumerate() {
+            let moved = if object.by == Vec2::ZERO {
+                String::new()
+            } else {
+                format!(", moved by X{:+.1} Y{:+.1}", object.by.x, object.by.y)
+            };
+            let _ = writeln!(text, "  {}. {}{moved}", turn + 1, printable(&object.name));
+        }
+    }
+    for warning in &mended.warnings {
+        let _ = writeln!(text, "{}: {}", highlighted("warning", AnsiColor::Yellow), printable(warning));
+    }
+    text
 }

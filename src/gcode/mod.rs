@@ -12,6 +12,7 @@ mod markers;
 mod objects;
 mod words;
 
+pub use arc::Plane;
 pub use ending::{Completeness, Ending};
 pub use error::{Fault, JobError};
 pub use lines::{Line, Lines};

@@ -43,6 +43,9 @@ pub enum Laid {
 #[derive(Debug)]
 pub struct Objects {
     pub all: Vec<Object>,
+    /// The job has gone back to a labelled object, higher up, after printing another.
+    pub is_interleaved: bool,
+    last_labelled: Option<ObjectId>,
     /// Past this, unlabelled extrusion in the air is a purge at any height.
     bed: Rect,
     open: [Option<(LabelStyle, Vec<u8>)>; LabelStyle::COUNT],
@@ -68,6 +71,8 @@ impl Objects {
     pub fn new(bed: Rect, names: BTreeMap<String, String>) -> Self {
         Self {
             all: Vec::new(),
+            is_interleaved: false,
+            last_labelled: None,
             bed,
             open: Default::default(),
             style: None,
@@ -87,6 +92,11 @@ impl Objects {
 
     pub fn is_labelled(&self) -> bool {
         self.style.is_some()
+    }
+
+    /// Whether the job has gone back down to the bed for another object.
+    pub fn is_sequential(&self) -> bool {
+        self.run > 0
     }
 
     /// The object whose label is open, if it has printed before.
@@ -174,6 +184,10 @@ impl Objects {
             }
         };
         let object = &mut self.all[usize::from(id)];
+        if object.name.is_some() {
+            self.is_interleaved |=
+                self.last_labelled.replace(id).is_some_and(|last| last != id) && z > object.height + 0.01;
+        }
         object.height = object.height.max(z);
         self.current = Some(id);
         Ok(Laid::Stands(id))

@@ -1,4 +1,7 @@
 //! The pipelines that the command line and the agent share.
 
 pub mod arrange;
+pub mod assemble;
 pub mod check;
+mod drafts;
+pub mod fix;

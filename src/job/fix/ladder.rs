@@ -1,0 +1,140 @@
+//! The steps that need the planner: reorder, move, plates.
+
+use super::wishes::Wishes;
+use super::{Candidate, Change, Clash, Mend, Obstacle, OutputError, Refusal, Request, comment};
+use crate::check::{RESOLUTION, Verdict};
+use crate::geometry::{Stack, Vec2};
+use crate::job::drafts::{Setback, Workshop};
+use crate::plan::{self, Budget, Conflict, Layout, Mending, Shift};
+use crate::report::{self, words::counted};
+use crate::rewrite::{Grouped, Itinerary, Placed};
+
+/// Why the ladder ended without a mend.
+pub enum Failure {
+    /// The planner's steps were not allowed or cannot help.
+    Capped(Setback),
+    Setback(Setback),
+    /// The objects take turns, and `--sequential` was not given.
+    Interleaved,
+    Impossible(Mend, Vec<Clash>),
+    OutOfTime,
+}
+
+type Planner = fn(&Layout, &Budget) -> Mending;
+
+/// `setback` is what the job has come to so far.
+pub(super) fn climb(
+    request: &Request,
+    workshop: &Workshop,
+    job: &Grouped,
+    setback: Setback,
+) -> Result<Candidate, Failure> {
+    if job.is_interleaved && !request.sequential {
+        return Err(Failure::Interleaved);
+    }
+    let names: Vec<&str> = job.groups.iter().map(|group| group.name.as_str()).collect();
+    let wishes = Wishes::resolve(request, &names).map_err(|error| Failure::Setback(error.into()))?;
+    let stacks: Vec<Stack> = job.groups.iter().map(|group| group.stack.clone()).collect();
+    let printer = &request.setup.config.printer;
+    let layout = Layout {
+        printer,
+        objects: &stacks,
+        gap: RESOLUTION + 0.01,
+        pinned: &wishes.pinned,
+        order: &wishes.order,
+        keep_out: &job.keep_out,
+    };
+    let clash = |conflict: &Conflict| Clash {
+        part: printer.parts[conflict.part].name.clone(),
+        hit: names[conflict.earlier].to_owned(),
+        printing: names[conflict.later].to_owned(),
+    };
+    let (mut failure, mut tried, budget) = (Failure::Setback(setback), Vec::new(), (request.budget)());
+    let steps: [(Mend, Planner); 3] =
+        [(Mend::Reorder, plan::reorder), (Mend::Move, plan::relocate), (Mend::Plates, plan::split)];
+    for (step, planner) in steps.into_iter().filter(|(step, _)| *step <= request.max_mend) {
+        failure = match planner(&layout, &budget) {
+            Mending::Impossible(conflicts) => Failure::Impossible(step, conflicts.iter().map(clash).collect()),
+            Mending::OutOfTime => Failure::OutOfTime,
+            Mending::Plates(plates) if tried.contains(&plates) => failure,
+            Mending::Plates(plates) => match write(request, workshop, job, &plates) {
+                Ok(candidate) => return Ok(candidate),
+                Err(setback @ Setback::Error(_)) => return Err(Failure::Setback(setback)),
+                Err(setback) => {
+                    tried.push(plates);
+                    Failure::Setback(setback)
+                }
+            },
+        };
+    }
+    Err(failure)
+}
+
+fn write(request: &Request, workshop: &Workshop, job: &Grouped, plates: &[Vec<Shift>]) -> Result<Candidate, Setback> {
+    let change = |plate, shift: &Shift| Change { name: job.groups[shift.object].name.clone(), plate, by: shift.by };
+    let objects: Vec<Change> = plates
+        .iter()
+        .enumerate()
+        .flat_map(|(plate, shifts)| shifts.iter().map(move |shift| change(plate, shift)))
+        .collect();
+    let moved = objects.iter().filter(|object| object.by != Vec2::ZERO).count();
+    let (mend, summary) = match (plates.len(), moved) {
+        (1, 0) => (Mend::Reorder, "changed the order of the objects".to_owned()),
+        (1, _) => (Mend::Move, format!("moved {} of {}", moved, counted(objects.len(), "object"))),
+        (count, _) => (Mend::Plates, format!("spread {} over {count} plates", counted(objects.len(), "object"))),
+    };
+    let summary = match (job.is_interleaved, mend) {
+        (false, _) => summary,
+        (true, Mend::Reorder) => "made the job sequential".to_owned(),
+        (true, _) => format!("made the job sequential and {summary}"),
+    };
+    let mut files = Vec::new();
+    for (index, shifts) in plates.iter().enumerate() {
+        let plate: Vec<Placed> =
+            shifts.iter().map(|shift| Placed { job, group: shift.object, by: shift.by, rename: None }).collect();
+        let itinerary =
+            Itinerary::of_plate(&plate, request.min_layer_seconds).map_err(|error| workshop.setback(error))?;
+        let which = if plates.len() > 1 { format!("; this is plate {}", index + 1) } else { String::new() };
+        files.push(workshop.make(&itinerary, &comment(&format!("{summary}{which}")))?);
+    }
+    Ok(Candidate { mend, files, summary, objects })
+}
+
+impl Failure {
+    /// Words the failure. `fault` is what is wrong with the job as it stands.
+    pub(super) fn into_refusal(self, request: &Request, fault: Option<String>) -> Result<Refusal, OutputError> {
+        let printer = &request.setup.config.printer;
+        let fault = fault.map(|fault| format!(" {fault}")).unwrap_or_default();
+        let mut conflicts = Vec::new();
+        let (obstacle, reason) = match self {
+            Self::Capped(Setback::Error(error)) | Self::Setback(Setback::Error(error)) => return Err(error),
+            Self::Capped(Setback::Unfaithful(why)) | Self::Setback(Setback::Unfaithful(why)) => {
+                (Obstacle::Unmendable, format!("The job cannot be mended faithfully: {why}"))
+            }
+            Self::Capped(Setback::Unsafe(findings)) if findings.verdict() == Verdict::Unknown => (Obstacle::Unknown, fault.trim().to_owned()),
+            Self::Capped(Setback::Unsafe(findings)) => {
+                let clash = |hit: &crate::check::Collision| Clash { part: printer.parts[hit.part].name.clone(), hit: hit.hit.clone(), printing: hit.printing.clone() };
+                conflicts = findings.collisions.iter().map(clash).collect();
+                (Obstacle::Unmendable, format!("The job needs more than --max-mend allows.{fault}"))
+            }
+            Self::Setback(Setback::Unsafe(findings)) => {
+                let obstacle = if findings.verdict() == Verdict::Unknown { Obstacle::Unknown } else { Obstacle::Unmendable };
+                let left = report::check::reason(&findings, printer).unwrap_or_default();
+                (obstacle, format!("No lift, order or layout makes the job safe.{fault} In the last try: {left}"))
+            }
+            Self::Interleaved => (Obstacle::Unmendable, format!("Lifting does not mend the job, and its objects take turns: try --sequential.{fault}")),
+            Self::OutOfTime => (Obstacle::OutOfTime, "The solver ran out of time; a mend may exist. Give it a longer --time-limit, or allow --max-mend plates.".to_owned()),
+            Self::Impossible(step, clashes) => {
+                let what = if step == Mend::Reorder { "no order of the objects is safe" } else { "no order and layout of the objects is safe" };
+                let listed: Vec<String> = (clashes.iter().take(6))
+                    .map(|Clash { part, hit, printing }| format!("the {part} hits \"{hit}\" if \"{printing}\" comes after it"))
+                    .collect();
+                let more = if clashes.len() > listed.len() { format!("; and {} more", clashes.len() - listed.len()) } else { String::new() };
+                let because = if listed.is_empty() { String::new() } else { format!(": {}{more}", listed.join("; ")) };
+                conflicts = clashes;
+                (Obstacle::Impossible, format!("Proved impossible within the limits given: {what}{because}. Allow more with --max-mend, --order or --pin."))
+            }
+        };
+        Ok(Refusal { obstacle, reason: report::words::printable(&reason), conflicts })
+    }
+}

@@ -1,0 +1,241 @@
+//! A job in, the least-changed safe job out.
+
+mod ladder;
+mod wishes;
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use super::check::examine;
+pub use super::drafts::OutputError;
+use super::drafts::{Passed, Setback, Workshop};
+use crate::check::{Purpose, Verdict};
+use crate::files::same_file;
+use crate::gcode::{Fault, Setup, container};
+use crate::plan::Budget;
+use crate::report;
+use crate::rewrite::{Itinerary, Survey};
+
+/// The steps of the ladder, from the least change to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mend {
+    /// Change nothing
+    None,
+    /// Lift travels, trips and the end code
+    Lift,
+    /// Print the objects in another order
+    Reorder,
+    /// Move objects on the bed
+    Move,
+    /// Spread them over several jobs
+    Plates,
+}
+
+/// What the user asks for.
+pub struct Request<'a> {
+    pub job: &'a Path,
+    pub out: &'a Path,
+    pub setup: Setup<'a>,
+    pub max_mend: Mend,
+    /// Regroup a layer-by-layer job.
+    pub sequential: bool,
+    pub min_layer_seconds: Option<f64>,
+    /// Objects, by name or number, that must be printed in this order.
+    pub order: &'a [String],
+    /// Objects that must stay where they are.
+    pub pins: &'a [String],
+    /// Makes the solver's budget, when its time begins.
+    pub budget: &'a dyn Fn() -> Budget,
+}
+
+/// Where an object has gone.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Change {
+    pub name: String,
+    /// Counted from 0.
+    pub plate: usize,
+    pub by: crate::geometry::Vec2,
+}
+
+/// A safe job, written.
+#[derive(Debug)]
+pub struct Mended {
+    pub mend: Mend,
+    /// In plate order.
+    pub outputs: Vec<PathBuf>,
+    /// What was done, in a few words.
+    pub summary: String,
+    /// In print order; empty if every object keeps its place and its turn.
+    pub objects: Vec<Change>,
+    pub warnings: Vec<String>,
+}
+
+/// Why a job was not mended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Obstacle {
+    /// The solver proved that no arrangement within the limits exists.
+    Impossible,
+    OutOfTime,
+    /// The job cannot be rewritten faithfully, or stays unsafe however it is arranged.
+    Unmendable,
+    /// The checker cannot tell whether the job, or the mended job, is safe.
+    Unknown,
+}
+
+/// Two objects that cannot both be printed as they are.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+pub struct Clash {
+    pub part: String,
+    pub hit: String,
+    pub printing: String,
+}
+
+/// A job that was not mended.
+#[derive(Debug)]
+pub struct Refusal {
+    pub obstacle: Obstacle,
+    pub reason: String,
+    pub conflicts: Vec<Clash>,
+}
+
+/// A mend whose files have passed the checker and have no names yet.
+struct Candidate {
+    mend: Mend,
+    files: Vec<Passed>,
+    summary: String,
+    objects: Vec<Change>,
+}
+
+/// Climbs the ladder until a step gives files that the checker passes.
+pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
+    refuse_overwriting(request, request.out)?;
+    let (findings, firmware) = examine(request.job, request.setup, Purpose::Mend)?;
+    let workshop = Workshop { job: request.job, out: request.out, setup: request.setup, firmware };
+    let is_safe = findings.verdict() == Verdict::Safe;
+    let grouped = || {
+        Survey::of_objects(workshop.source()?)
+            .and_then(|survey| survey.group(false))
+            .map_err(|error| workshop.setback(error))
+    };
+    // What the user asks for may rule out leaving the order as it is.
+    let names: Vec<&str> = findings.objects.iter().map(|object| object.name.as_str()).collect();
+    let keeps_order = findings.is_past_lifting || wishes::Wishes::resolve(request, &names)?.order.is_sorted();
+    let must_regroup = !keeps_order || (request.sequential && findings.is_interleaved);
+    if request.sequential && !findings.is_labelled && !findings.is_sequential && !findings.is_past_lifting {
+        let reason =
+            "The job labels no objects, so it cannot be taken apart. Switch on \"label objects\" in the slicer."
+                .to_owned();
+        return Ok(Err(Refusal { obstacle: Obstacle::Unmendable, reason, conflicts: Vec::new() }));
+    }
+    if is_safe && !must_regroup {
+        let file = Passed { draft: unchanged(&workshop)?, warnings: findings.warnings };
+        let summary = "the job is safe as it is".to_owned();
+        return publish(
+            request,
+            &workshop,
+            Candidate { mend: Mend::None, files: vec![file], summary, objects: Vec::new() },
+        )
+        .map(Ok);
+    }
+    refuse_container_name(request.out)?;
+    let mut setback = Setback::Unsafe(Box::new(findings.clone()));
+    if request.max_mend >= Mend::Lift && !must_regroup && !findings.is_past_lifting {
+        match lift(&workshop, &findings) {
+            Ok(candidate) => return publish(request, &workshop, candidate).map(Ok),
+            Err(Setback::Unsafe(_)) => {}
+            Err(other) => setback = other,
+        }
+    }
+    // Another order does not make a command any clearer.
+    let may_help = must_regroup || !findings.collisions.is_empty();
+    let outcome = match setback {
+        Setback::Error(error) => return Err(error),
+        setback if request.max_mend < Mend::Reorder || !may_help => Err(ladder::Failure::Capped(setback)),
+        setback => {
+            grouped().map_err(ladder::Failure::Setback).and_then(|job| ladder::climb(request, &workshop, &job, setback))
+        }
+    };
+    match outcome {
+        Ok(candidate) => publish(request, &workshop, candidate).map(Ok),
+        Err(failure) => {
+            failure.into_refusal(request, report::check::reason(&findings, &request.setup.config.printer)).map(Err)
+        }
+    }
+}
+
+fn lift(workshop: &Workshop, findings: &crate::check::Findings) -> Result<Candidate, Setback> {
+    let (survey, last) = workshop.survey_travels(workshop.source()?, findings)?;
+    let itinerary = Itinerary::lifting(&survey, last).map_err(|error| workshop.setback(error))?;
+    let summary =
+        format!("lifted {} above the finished parts", report::words::counted(itinerary.lifted_travels(), "travel"));
+    let file = workshop.make(&itinerary, &comment(&summary))?;
+    Ok(Candidate { mend: Mend::Lift, files: vec![file], summary, objects: Vec::new() })
+}
+
+fn comment(summary: &str) -> String {
+    format!("mended by seqguard {}: {summary}", env!("CARGO_PKG_VERSION"))
+}
+
+fn is_container_name(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| {
+        ["gz", "bgcode", "bgc", "3mf", "ufp"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+    })
+}
+
+/// The job byte for byte. A container is unpacked if the output's name is not a container's.
+fn unchanged(workshop: &Workshop) -> Result<crate::files::Draft, OutputError> {
+    let unreadable = |error| Fault::from(error).at(workshop.job, 0);
+    let opened = container::open(workshop.job).map_err(unreadable)?;
+    if opened.is_plain || !is_container_name(workshop.out) {
+        return workshop.spool(opened.text);
+    }
+    workshop.spool(File::open(workshop.job).map_err(unreadable)?)
+}
+
+fn refuse_container_name(out: &Path) -> Result<(), OutputError> {
+    if is_container_name(out) {
+        return Err(OutputError::Call(format!(
+            "{}: a mended job is plain G-code. Give -o a name that ends in .gcode.",
+            out.display()
+        )));
+    }
+    Ok(())
+}
+
+fn refuse_overwriting(request: &Request, out: &Path) -> Result<(), OutputError> {
+    let problem = match std::fs::metadata(out) {
+        _ if same_file(out, request.job) => "this is the job itself, which is never changed",
+        _ if same_file(out, &request.setup.config.path) => "this is the config",
+        Ok(existing) if !existing.is_file() => "this is not a file",
+        _ => return Ok(()),
+    };
+    Err(OutputError::Call(format!("{}: {problem}. Give -o another name.", out.display())))
+}
+
+/// `out.gcode` becomes `out-plate2.gcode`.
+fn plate_path(out: &Path, plate: usize) -> PathBuf {
+    let mut name = out.file_stem().unwrap_or_default().to_owned();
+    name.push(format!("-plate{}", plate + 1));
+    out.extension().into_iter().for_each(|extension| name.extend([".".as_ref(), extension]));
+    out.with_file_name(name)
+}
+
+fn publish(request: &Request, workshop: &Workshop, candidate: Candidate) -> Result<Mended, OutputError> {
+    let Candidate { mend, files, summary, objects } = candidate;
+    let outputs: Vec<PathBuf> = match files.len() {
+        1 => vec![request.out.to_owned()],
+        count => (0..count).map(|plate| plate_path(request.out, plate)).collect(),
+    };
+    outputs.iter().try_for_each(|out| refuse_overwriting(request, out))?;
+    // A full disk shows here, before any of the files has a name.
+    files.iter().try_for_each(|file| file.draft.file().sync_all()).map_err(|source| workshop.write_error(source))?;
+    let mut warnings = Vec::new();
+    for (file, out) in files.into_iter().zip(&outputs) {
+        file.draft.publish(out).map_err(|source| OutputError::Write { path: out.clone(), source })?;
+        let new: Vec<String> = file.warnings.into_iter().filter(|warning| !warnings.contains(warning)).collect();
+        warnings.extend(new);
+    }
+    Ok(Mended { mend, outputs, summary, objects, warnings })
+}
