@@ -1,14 +1,110 @@
 //! `seqguard arrange`.
 
-use super::common::{ConfigArg, Outcome};
+use std::path::PathBuf;
+use std::time::Duration;
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::common::{ConfigArg, Outcome, Status, budget, print, seconds};
+use crate::job::arrange::{Request, Source, Stage, arrange};
+use crate::plan::{Settings, Strategy};
+use crate::report::plate;
+
+/// Place and order models on as few plates as can be printed one object after another
 #[derive(clap::Args)]
+#[command(after_help = "Example: seqguard arrange bracket.stl:4 lid.3mf --config printer.toml -o plates --rotate")]
 pub struct Args {
+    /// STL, OBJ or 3MF files, zips of them, or TOML manifests of copies
+    #[arg(required = true, value_name = "MODEL[:COUNT]", value_parser = PathBufValueParser::new().try_map(Source::parse))]
+    models: Vec<Source>,
     #[command(flatten)]
     config: ConfigArg,
+    /// The folder for each plate's 3MF, SVG and G-code
+    #[arg(long, short, value_name = "DIR")]
+    output: PathBuf,
+    /// Let objects turn about Z
+    #[arg(long)]
+    rotate: bool,
+    /// Leave room for a brim this wide around each object [default: the slicer profile's, or none]
+    #[arg(long, value_name = "MM", value_parser = brim)]
+    brim: Option<f64>,
+    /// Read a name such as clip_x4.stl as four copies
+    #[arg(long)]
+    copies_from_names: bool,
+    /// How to fill the plates
+    #[arg(long, value_enum, default_value_t = Strategy::Auto)]
+    strategy: Strategy,
+    /// Settle for the best plan so far after this long; slicing is extra [default: 5 for auto, 300 for the others]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    time_limit: Option<Duration>,
+    /// The seed of the random choices
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    seed: u64,
+    /// How many objects the CEGAR-SEQ strategies place at a time
+    #[arg(long, default_value_t = 4, value_name = "K", value_parser = clap::value_parser!(u8).range(1..=64))]
+    group: u8,
+    /// Print the plan as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+fn brim(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|width| (0.0..=100.0).contains(width))
+        .ok_or_else(|| "give millimetres from 0 to 100".to_owned())
 }
 
 pub fn run(args: &Args) -> Outcome {
-    args.config.load()?;
-    Err("this command is not built yet".into())
+    let default_limit = Duration::from_secs(if args.strategy == Strategy::Auto { 5 } else { 300 });
+    let budget = budget(args.time_limit.unwrap_or(default_limit));
+    let config = args.config.load()?;
+    let request = Request {
+        sources: &args.models,
+        copies_from_names: args.copies_from_names,
+        settings: Settings { strategy: args.strategy, rotate: args.rotate, seed: args.seed, group: args.group.into() },
+        brim: args.brim,
+        folder: &args.output,
+    };
+    let bar = progress_bar()?;
+    let outcome = arrange(&config, &request, &budget, &|stage| show(&bar, stage));
+    drop(bar);
+    match outcome {
+        Ok(plan) => {
+            print(&if args.json { serde_json::to_string(&plan)? } else { plate::text(&plan) });
+            Ok(Status::Done)
+        }
+        Err(refusal) if refusal.is_refusal() => {
+            eprintln!("seqguard: {refusal}");
+            if args.json {
+                print(&serde_json::json!({"plates": [], "reason": refusal.to_string()}).to_string());
+            }
+            Ok(Status::Refused)
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+const BAR_LENGTH: u64 = 1000;
+
+/// It draws on standard error, and only if that is a terminal.
+fn progress_bar() -> Outcome<ProgressBar> {
+    let style = ProgressStyle::with_template("{elapsed:>4} {bar:24} {wide_msg}")?;
+    let bar =
+        ProgressBar::new(BAR_LENGTH).with_style(style).with_message("reading").with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    Ok(bar)
+}
+
+fn show(bar: &ProgressBar, stage: Stage) {
+    let (done, message) = match stage {
+        Stage::Placing(progress) => {
+            (progress.done, format!("plates: {} (Ctrl-C takes the plan so far)", progress.plates))
+        }
+    };
+    bar.set_position((done * BAR_LENGTH as f64) as u64);
+    bar.set_message(message);
 }

@@ -1,9 +1,10 @@
 //! Shapes in, placements out.
 //!
 //! `scene` states the rules in plain geometry and has the last word on every plan. `search` finds plans fast, and
-//! `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` puts the two
-//! to work.
+//! `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` and `arrange`
+//! put the two to work.
 
+mod arrange;
 mod bound;
 mod budget;
 mod mend;
@@ -14,6 +15,7 @@ mod smt;
 #[cfg(test)]
 mod testing;
 
+pub use arrange::{Arrangement, Batch, Misfit, Position, Progress, Settings, Strategy, arrange};
 pub use budget::Budget;
 pub use mend::{Layout, Mending, Shift, relocate, reorder, split};
 pub use scene::Conflict;

@@ -81,6 +81,11 @@ impl<'a> Field<'a> {
         objects
     }
 
+    /// About how full a plate is.
+    pub fn load(&self, plate: &[Placement]) -> f32 {
+        plate.iter().map(|placed| self.sizes[placed.object]).sum()
+    }
+
     /// `extents` as seen from `point`.
     #[inline]
     pub fn seen_from(&self, extents: &Extents, point: Vec2) -> Extents {

@@ -56,7 +56,7 @@ impl Squeeze {
     /// Empties the lightest of two or more plates.
     pub fn new(searcher: &Searcher, mut plates: Vec<Plate>) -> Self {
         let worth = searcher.field.sizes.clone();
-        let load = |plate: &usize| plates[*plate].iter().map(|placed| worth[placed.object]).sum::<f32>();
+        let load = |plate: &usize| searcher.field.load(&plates[*plate]);
         let lightest = (0..plates.len()).min_by(|a, b| load(a).total_cmp(&load(b))).unwrap_or(0);
         let pool = plates.remove(lightest).iter().map(|placed| placed.object).collect();
         Self { plates, pool, worth }

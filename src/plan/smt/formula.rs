@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use z3::ast::{Ast, Bool, Real};
+use z3::ast::{Bool, Real};
 use z3::{Model, Params, SatResult, Solver};
 
 use super::sides::{Side, around};

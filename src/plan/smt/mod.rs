@@ -12,3 +12,9 @@ mod terms;
 
 pub use cegar::Answer;
 pub use formula::{Formula, Options};
+
+/// Runs `work` in a Z3 context of its own. Its memory is then given back, and its answers do not hang on what the
+/// thread has solved before.
+pub fn afresh<T: Send + Sync>(work: impl FnOnce() -> T + Send + Sync) -> T {
+    z3::with_z3_config(&z3::Config::new(), work)
+}

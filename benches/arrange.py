@@ -1,0 +1,219 @@
+#!/usr/bin/env python3
+"""Plates and time for each strategy of `seqguard arrange`, and the experiments of the CEGAR-SEQ paper.
+
+A batch file is a JSON list of {"name": ..., "printer": ..., "models": [...]}. A batch may also state a peer's
+"prusaslicer_plates" and "prusaslicer_cpu_s", which are shown beside ours. Without a file, random cuboids stand in.
+"""
+
+import argparse
+import json
+import os
+import random
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+CONTENDERS = {
+    "cegar-seq": ["--strategy", "cegar-seq"],
+    "eager": ["--strategy", "eager"],
+    "portfolio": ["--strategy", "portfolio"],
+    "auto": ["--time-limit", "2"],
+    "auto-rotate": ["--time-limit", "2", "--rotate"],
+}
+
+# The paper's plate, and a head that is one cuboid as its first experiment needs.
+CUBOID_PRINTER = """
+[printer]
+bed = { x = [0, 250], y = [0, 210] }
+max_height = 210
+margin = 0
+
+[[printer.part]]
+name = "head"
+z = 0
+x = [-5, 5]
+y = [-5, 5]
+"""
+
+
+@dataclass
+class Batch:
+    name: str
+    printer: Path
+    models: list[Path]
+    peer: tuple[int, float] | None = None
+
+
+@dataclass
+class Run:
+    plates: int
+    lower_bound: int
+    timed_out: bool
+    cpu: float
+    wall: float
+    megabytes: float
+
+
+@dataclass
+class Bench:
+    binary: Path
+    scratch: Path
+    plans: Path | None
+    seed: int
+
+    def run(self, batch: Batch, label: str, flags: list[str]) -> Run:
+        command = [self.binary, "arrange", "--json", "--config", batch.printer, "--seed", str(self.seed), *flags]
+        with tempfile.TemporaryDirectory(dir=self.scratch) as out:
+            start = time.monotonic()
+            with subprocess.Popen([*map(str, [*command, "-o", out, *batch.models])], stdout=subprocess.PIPE) as child:
+                assert child.stdout
+                text = child.stdout.read()
+                _, status, usage = os.wait4(child.pid, 0)
+            wall = time.monotonic() - start
+        if status:
+            raise SystemExit(f"{label} failed on {batch.name}")
+        if self.plans:
+            self.plans.mkdir(parents=True, exist_ok=True)
+            (self.plans / f"{batch.name}.{label}.json").write_bytes(text)
+        plan = json.loads(text)
+        cpu = usage.ru_utime + usage.ru_stime
+        return Run(len(plan["plates"]), plan["lower_bound"], plan["timed_out"], cpu, wall, usage.ru_maxrss / 1024)
+
+    def cuboids(self, count: int, instance: int, printer: Path) -> Batch:
+        """Cuboids with whole sides of 8 to 64 mm."""
+        rng = random.Random(f"{self.seed} {count} {instance}")
+        models = []
+        for _ in range(count):
+            width, depth, height = (rng.randint(8, 64) for _ in range(3))
+            corners = [f"v {x} {y} {z}" for z in (0, height) for y in (0, depth) for x in (0, width)]
+            faces = [f"f {face}" for face in ("1 3 4 2", "5 6 8 7", "1 2 6 5", "2 4 8 6", "4 3 7 8", "3 1 5 7")]
+            models.append(self.scratch / f"{width}x{depth}x{height}.obj")
+            models[-1].write_text("\n".join(corners + faces) + "\n")
+        return Batch(f"cuboids-{count}-{instance}", printer, models)
+
+
+def read_batches(path: Path, models: Path | None, printers: Path | None) -> list[Batch]:
+    models = (models or path.parent.parent / "parts").resolve()
+    printers = printers or path.parent.parent / "printers"
+    return [
+        Batch(
+            entry["name"],
+            printers / f"{entry['printer']}.toml",
+            [models / model for model in entry["models"]],
+            (entry["prusaslicer_plates"], entry["prusaslicer_cpu_s"]) if "prusaslicer_plates" in entry else None,
+        )
+        for entry in json.loads(path.read_text())
+    ]
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def table(bench: Bench, batches: list[Batch], labels: list[str]) -> None:
+    """Every contender on every batch. The first contender is the baseline of the ratios."""
+    header("batch: plates (CPU s)", *labels, "lower bound")
+    runs: dict[str, list[Run]] = {label: [] for label in labels}
+    for batch in batches:
+        latest = [bench.run(batch, label, CONTENDERS[label]) for label in labels]
+        for label, run in zip(labels, latest, strict=True):
+            runs[label].append(run)
+        row(batch.name, *(f"{run.plates} ({run.cpu:.1f})" for run in latest), max(run.lower_bound for run in latest))
+    print()
+    header("strategy", "plates", "ratio", "CPU s", "ratio", "wall s", "peak MB")
+    base_plates, base_cpu = sum(run.plates for run in runs[labels[0]]), sum(run.cpu for run in runs[labels[0]])
+
+    def total(label: str, plates: int, cpu: float, *rest: str) -> None:
+        row(label, plates, f"{plates / base_plates:.2f}", f"{cpu:.1f}", f"{cpu / base_cpu:.2f}", *rest)
+
+    for label, own in runs.items():
+        wall, peak = sum(run.wall for run in own), max(run.megabytes for run in own)
+        total(label, sum(run.plates for run in own), sum(run.cpu for run in own), f"{wall:.1f}", f"{peak:.0f}")
+    peers = [batch.peer for batch in batches if batch.peer]
+    if len(peers) == len(batches):
+        total("PrusaSlicer, as the file states", sum(peer[0] for peer in peers), sum(peer[1] for peer in peers), "", "")
+
+
+def one_plate(bench: Bench, instances: int) -> None:
+    """The paper's first experiment: all cuboids in one formula, on the smallest plate, within 8 s."""
+    printer = bench.scratch / "cuboid-head.toml"
+    printer.write_text(CUBOID_PRINTER)
+    labels = ["cegar-seq", "eager"]
+    header("cuboids", *(f"{label}: {what}" for label in labels for what in ("solved", "mean CPU s")))
+    for count in (1, 2, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32):
+        batches = [bench.cuboids(count, instance, printer) for instance in range(instances)]
+        cells = []
+        for label in labels:
+            flags = [*CONTENDERS[label], "--group", str(count), "--time-limit", "8"]
+            runs = [bench.run(batch, label, flags) for batch in batches]
+            cells += [f"{sum(not run.timed_out for run in runs)} of {instances}"]
+            cells += [f"{sum(run.cpu for run in runs) / instances:.2f}"]
+        row(count, *cells)
+
+
+def refinement(bench: Bench, batches: list[Batch], instances: int) -> None:
+    """The paper's second experiment: refinement against all constraints at once, on random draws of the models."""
+    models = sorted({model for batch in batches for model in batch.models})
+    header("objects", "cegar-seq: plates", "CPU s", "eager: plates", "CPU s", "eager ÷ cegar-seq")
+    for count in (1, 2, 4, 8, 16, 24, 32):
+        rng = random.Random(f"{bench.seed} {count}")
+        draws = [
+            Batch(f"draw-{count}-{i}", batches[-1].printer, rng.choices(models, k=count)) for i in range(instances)
+        ]
+        runs = [[bench.run(draw, label, CONTENDERS[label]) for draw in draws] for label in ("cegar-seq", "eager")]
+        plates = [sum(run.plates for run in own) for own in runs]
+        cpu = [sum(run.cpu for run in own) for own in runs]
+        row(count, plates[0], f"{cpu[0]:.2f}", plates[1], f"{cpu[1]:.2f}", f"{cpu[1] / cpu[0]:.1f}")
+
+
+def large(bench: Bench, batches: list[Batch]) -> None:
+    """300 objects within 10 s, against first fit alone."""
+    models = [model for batch in batches for model in batch.models]
+    batch = Batch("large", batches[-1].printer, random.Random(bench.seed).choices(models, k=300))
+    header("300 objects", "plates", "lower bound", "wall s", "CPU s", "peak MB")
+    for label, flags in (("no time", ["0.001"]), ("10 s", ["10"]), ("10 s, turned", ["10", "--rotate"])):
+        run = bench.run(batch, label, ["--time-limit", *flags])
+        row(label, run.plates, run.lower_bound, f"{run.wall:.1f}", f"{run.cpu:.1f}", f"{run.megabytes:.0f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("batches", nargs="?", type=Path, help="a batch file")
+    parser.add_argument("--models", type=Path, help="the models' folder (default: ../parts from the batch file)")
+    parser.add_argument("--printers", type=Path, help="the configs' folder (default: ../printers from the batch file)")
+    parser.add_argument("--experiment", choices=["table", "one-plate", "refinement", "large"], default="table")
+    parser.add_argument("--only", action="append", choices=list(CONTENDERS), help="a contender of the table")
+    parser.add_argument("--instances", type=int, default=3, help="random instances for each size")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--plans", type=Path, help="a folder that keeps each plan's JSON")
+    parser.add_argument("--binary", type=Path, default=ROOT / "target/release/seqguard")
+    args = parser.parse_args()
+    if not args.binary.is_file():
+        parser.error(f"{args.binary} is missing: run `cargo build --release`")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(args.binary.resolve(), Path(scratch), args.plans, args.seed)
+        if args.batches:
+            batches = read_batches(args.batches.resolve(), args.models, args.printers)
+        else:
+            batches = [bench.cuboids(count, 0, ROOT / "examples/printer.toml") for count in (10, 20, 30)]
+        if args.experiment == "table":
+            table(bench, batches, args.only or list(CONTENDERS))
+        elif args.experiment == "one-plate":
+            one_plate(bench, args.instances)
+        elif args.experiment == "refinement":
+            refinement(bench, batches, args.instances)
+        else:
+            large(bench, batches)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+//! Why `arrange` gave no plates.
+
+use std::path::PathBuf;
+
+use super::batch::MAX_OBJECTS;
+use crate::model::ModelError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ArrangeError {
+    #[error("{name}: {source}")]
+    Model { name: String, source: ModelError },
+    #[error("{name}: {problem}")]
+    Input { name: String, problem: String },
+    #[error("{name}: it takes the batch past the limit of {MAX_OBJECTS} objects: arrange fewer at a time")]
+    TooManyObjects { name: String },
+    #[error("{name}: {problem}; {advice}")]
+    TooBig { name: String, problem: String, advice: &'static str },
+    #[error("the plan failed its own check, which is a fault of seqguard: please report it, and try another --seed")]
+    Unverified,
+    #[error("cannot write {}: {source}", path.display())]
+    Unwritable { path: PathBuf, source: std::io::Error },
+}
+
+impl ArrangeError {
+    /// Whether the input was in order, but cannot be printed.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::TooBig { .. } | Self::Unverified)
+    }
+
+    pub(super) fn input(name: &str, problem: impl ToString) -> Self {
+        Self::Input { name: name.to_owned(), problem: problem.to_string() }
+    }
+}

@@ -1,1 +1,0 @@
-//! Arranged plates as text, JSON and SVG.

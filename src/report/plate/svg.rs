@@ -1,0 +1,94 @@
+//! A plate from above: the objects, their order, and the head's reach while it prints each.
+
+use std::fmt::Write;
+
+use quick_xml::escape::escape;
+
+use super::{Object, Plate};
+use crate::geometry::{Convex, Vec2};
+use crate::printer::Printer;
+
+const STYLE: &str = "text{font-family:sans-serif;fill:#1c2430}\
+    .bed{fill:#f1f3f5;stroke:#868e96;stroke-width:.5}\
+    .notch{fill:#fff}.keep-out{fill:#adb5bd}\
+    .reach{fill-opacity:.04;stroke-opacity:.55;stroke-width:.3;stroke-dasharray:1.5 1;pointer-events:none}\
+    .body{fill-opacity:.55;stroke-width:.4}.top{fill-opacity:.45;stroke:none}\
+    .turn{font-weight:bold;text-anchor:middle;dominant-baseline:central;stroke:#fff;stroke-width:1;paint-order:stroke}\
+    .object:hover .reach{fill-opacity:.2}";
+
+/// The SVG document of a plate. Its unit is the millimetre, and the bed's +Y is up.
+pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
+    let bed = printer.bed.bounds();
+    let line = bed.size().x.max(bed.size().y) / 32.0;
+    let (left, top) = (bed.min.x - line, -bed.max.y - 2.5 * line);
+    let width = bed.size().x.max(28.0 * line) + 2.0 * line;
+    let height = bed.size().y + (plate.objects.len() as f64 + 6.0) * line;
+    let mut out = String::new();
+    let _ = writeln!(
+        out,
+        r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="{left:.2} {top:.2} {width:.2} {height:.2}" font-size="{:.2}">
+<title>{title}</title><style>{STYLE}</style>
+<rect x="{left:.2}" y="{top:.2}" width="{width:.2}" height="{height:.2}" fill="#fff"/>
+<clipPath id="bed">{}</clipPath>
+<text x="{:.2}" y="{:.2}" font-weight="bold">{title}</text>"##,
+        0.7 * line,
+        polygon(&printer.bed.outline, "bed"),
+        bed.min.x,
+        -bed.max.y - line,
+        title = escape(title),
+    );
+    out += &polygon(&printer.bed.outline, "bed");
+    out.extend(printer.bed.notches.iter().map(|notch| polygon(notch, "notch")));
+    out.extend(printer.keep_out.iter().map(|area| polygon(area, "keep-out")));
+    let legend = |row: usize| Vec2::new(bed.min.x, -bed.min.y + (row as f64 + 1.5) * line);
+    for index in 0..plate.objects.len() {
+        out += &object(&plate.objects[..index], &plate.objects[index], printer, legend(index), line);
+    }
+    let note = legend(plate.objects.len());
+    let _ = writeln!(
+        out,
+        r#"<text x="{:.2}" y="{:.2}" font-size="{:.2}">Dashed: the reach of the parts that hang lower than an earlier object. Darker: higher up.</text>
+</svg>"#,
+        note.x,
+        note.y + 0.3 * line,
+        0.55 * line
+    );
+    out
+}
+
+/// An object with its reach, its number, and its line of the legend.
+fn object(earlier: &[Object], object: &Object, printer: &Printer, legend: Vec2, line: f64) -> String {
+    let Object { stack, name, .. } = object;
+    let (turn, name) = (earlier.len() + 1, escape(name));
+    let color = format!("hsl({:.0},65%,45%)", (210.0 + 137.5 * earlier.len() as f64) % 360.0);
+    let tallest = earlier.iter().map(|other| other.stack.height).fold(0.0, f64::max);
+    let reach: String = (printer.parts.iter().filter(|part| part.clearance < tallest))
+        .map(|part| polygon(&stack.footprint.minkowski_sum(&part.reach), "reach"))
+        .collect();
+    let top = stack.levels.iter().rfind(|(_, outline)| !outline.is_empty()).map(|(_, outline)| polygon(outline, "top"));
+    let center = stack.footprint.bounds().center();
+    format!(
+        r#"<g class="object" fill="{color}" stroke="{color}"><title>{turn}. {name}</title>
+<g clip-path="url(#bed)">{reach}</g>{}{}
+<text class="turn" x="{:.2}" y="{:.2}" font-size="{line:.2}">{turn}</text>
+<circle cx="{:.2}" cy="{:.2}" r="{:.2}" stroke="none"/>
+<text x="{:.2}" y="{:.2}" stroke="none">{turn}. {name}, {:.1} mm tall</text></g>
+"#,
+        polygon(&stack.footprint, "body"),
+        top.unwrap_or_default(),
+        center.x,
+        -center.y,
+        legend.x + 0.3 * line,
+        legend.y - 0.25 * line,
+        0.3 * line,
+        legend.x + line,
+        legend.y,
+        stack.height,
+    )
+}
+
+fn polygon(outline: &Convex, class: &str) -> String {
+    let points: Vec<String> =
+        outline.corners().iter().map(|corner| format!("{:.2},{:.2}", corner.x, -corner.y)).collect();
+    format!(r#"<polygon class="{class}" points="{}"/>"#, points.join(" "))
+}

@@ -1,0 +1,5 @@
+//! `seqguard arrange`, as its users call it.
+
+mod inputs;
+mod plans;
+mod support;

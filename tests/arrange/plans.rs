@@ -1,0 +1,122 @@
+//! The plan and its files.
+
+use std::process::Stdio;
+use std::time::Duration;
+
+use crate::support::*;
+
+const SIZES: [(&str, [f64; 3]); 3] =
+    [("tall.stl", [30.0, 50.0, 60.0]), ("low.stl", [70.0, 30.0, 10.0]), ("flat.stl", [20.0, 20.0, 1.0])];
+
+fn shop() -> Shop {
+    let shop = Shop::new();
+    SIZES.iter().for_each(|(name, size)| shop.write(name, cuboid(*size)));
+    shop
+}
+
+fn size(object: &serde_json::Value) -> [f64; 3] {
+    SIZES.iter().find(|(name, _)| object["model"] == *name).unwrap().1
+}
+
+/// Judges a plan by the printer's figures and the JSON's own words.
+fn assert_printable(plan: &serde_json::Value, brim: f64) {
+    for plate in plates(plan) {
+        for (index, later) in plate.iter().enumerate() {
+            let own = ranges(later, size(later));
+            assert!(own.as_flattened().iter().all(|edge| (brim..=200.0 - brim).contains(edge)), "{later}");
+            for earlier in &plate[..index] {
+                let theirs = ranges(earlier, size(earlier));
+                let [x, y] = [0, 1]
+                    .map(|axis| (own[axis][0] - theirs[axis][1]).max(theirs[axis][0] - own[axis][1]) - brim - 0.4);
+                let height = size(earlier)[2];
+                assert!(
+                    x.max(y) >= if height > 2.0 { 20.0 } else { 3.0 } && (height <= 25.0 || y >= 15.0),
+                    "{earlier} {later}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_strategy_places_every_copy_clear_of_the_head() {
+    let shop = shop();
+    for strategy in ["auto", "cegar-seq", "eager", "portfolio"] {
+        for rotate in [None, Some("--rotate")] {
+            let mut arguments =
+                vec!["tall.stl:4", "low.stl:5", "flat.stl", "--time-limit", "1", "--strategy", strategy];
+            arguments.extend(rotate);
+            let plan = shop.plan(&arguments);
+            assert_printable(&plan, 0.0);
+            let objects: Vec<_> = plates(&plan).into_iter().flatten().collect();
+            assert_eq!(
+                SIZES.map(|(name, _)| objects.iter().filter(|object| object["model"] == name).count()),
+                [4, 5, 1]
+            );
+            assert!(rotate.is_some() || objects.iter().all(|object| object["rotation"] == 0.0));
+        }
+    }
+}
+
+#[test]
+fn a_brim_gets_room_of_its_own() {
+    assert_printable(&shop().plan(&["tall.stl:2", "low.stl:4", "flat.stl:3", "--brim", "8", "--time-limit", "1"]), 8.0);
+}
+
+#[test]
+fn it_stops_at_a_proved_optimum() {
+    let plan = shop().plan(&["tall.stl:7", "--time-limit", "100000"]);
+    assert_eq!((plates(&plan).len(), &plan["lower_bound"], &plan["optimal"]), (3, &3.into(), &true.into()));
+}
+
+#[test]
+fn ctrl_c_gives_the_best_plan_so_far() {
+    let shop = shop();
+    for strategy in ["auto", "portfolio"] {
+        let _ = std::fs::remove_dir_all(shop.path("out"));
+        let arguments =
+            ["tall.stl:20", "low.stl:150", "flat.stl:130", "--json", "--time-limit", "100000", "--strategy", strategy];
+        let mut child = shop.command(&arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        while !shop.path("out").exists() && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        // SAFETY: the child is ours, and still running.
+        unsafe { libc::kill(child.id() as libc::pid_t, libc::SIGINT) };
+        let plan = plan_of(&child.wait_with_output().unwrap());
+        assert_printable(&plan, 0.0);
+        assert_eq!((plates(&plan).into_iter().flatten().count(), &plan["timed_out"]), (300, &true.into()));
+    }
+}
+
+#[test]
+fn prusaslicer_opens_the_3mf_with_the_objects_in_place_and_in_order() {
+    let shop = shop();
+    let plan = shop.plan(&["tall.stl", "low.stl:2", "flat.stl", "--rotate", "--strategy", "cegar-seq"]);
+    let sliced = (shop.program("prusa-slicer").arg(plan["plates"][0]["3mf"].as_str().unwrap()))
+        .args(["-g", "-o", "job.gcode", "--dont-arrange", "--complete-objects", "--gcode-label-objects", "--skirts=0"])
+        .args(["--extruder-clearance-radius=1", "--extruder-clearance-height=100", "--fill-density=0"])
+        .output()
+        .expect("prusa-slicer is installed");
+    assert!(sliced.status.success(), "{sliced:?}");
+    let planned: Vec<_> = plates(&plan)[0].iter().map(|object| ranges(object, size(object))).collect();
+    assert_printed_in(&printed_ranges(&shop.read("job.gcode")), &planned);
+}
+
+#[test]
+fn a_files_name_stays_text_in_the_picture() {
+    let shop = Shop::new();
+    shop.write("<script>&\n.stl", cuboid([20.0; 3]));
+    let plan = shop.plan(&["<script>&\n.stl:2"]);
+    let picture = shop.read(plan["plates"][0]["svg"].as_str().unwrap());
+    assert!(picture.contains("2. &lt;script&gt;&amp; .stl") && picture.contains(r#"class="reach""#), "{picture}");
+    assert_eq!(plates(&plan)[0][0]["model"], "<script>&\n.stl");
+}
+
+#[test]
+fn an_earlier_runs_plates_are_pointed_out_and_a_model_is_never_replaced() {
+    let shop = shop();
+    shop.plan(&["tall.stl:4"]);
+    let text = String::from_utf8(shop.command(&["low.stl"]).output().unwrap().stdout).unwrap();
+    assert!(text.contains("1 object on 1 plate") && text.contains("plate-2.3mf, plate-2.svg"), "{text}");
+    assert!(shop.complaint(&["out/plate-1.3mf"], 2).contains("would replace it"));
+}
