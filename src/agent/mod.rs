@@ -1,1 +1,159 @@
 //! The agent: all that is async.
+//!
+//! One thread runs a few loops that share an [`Agent`]. Whatever reads a job or solves anything is a child process.
+
+mod bed;
+mod digest;
+mod error;
+mod gate;
+mod host;
+mod macros;
+mod mend;
+mod models;
+mod mqtt;
+mod name;
+pub mod probe;
+mod splice;
+mod store;
+mod transfer;
+mod turns;
+mod uploads;
+mod verdict;
+mod worker;
+mod workspace;
+
+use std::convert::Infallible;
+use std::rc::Rc;
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::Notify;
+use tracing::info;
+
+pub use error::{Error, Result};
+
+use crate::config::Config;
+use host::Event;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// A JSON object, as the commands print it and as answers carry it.
+type Report = serde_json::Map<String, serde_json::Value>;
+
+/// What the loops share.
+struct Agent {
+    config: Config,
+    host: Box<dyn host::Host>,
+    store: store::Store,
+    workspace: workspace::Workspace,
+    workers: worker::Workers,
+    /// Keeps two loops from working out the same result at the same time.
+    locks: turns::Locks,
+    bed: bed::Bed,
+    /// Wakes the print queue: the printer, the bed or the queue itself has changed.
+    printer_changed: Notify,
+}
+
+/// Runs the agent until it gets SIGTERM or SIGINT.
+pub fn run(config: Config) -> Result<()> {
+    tokio::task::LocalSet::new().block_on(&runtime()?, serve(config))
+}
+
+fn runtime() -> Result<tokio::runtime::Runtime> {
+    // An error only says that it is installed already.
+    let _ = cryptography().install_default();
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(4).build()?)
+}
+
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is small and needs only a C compiler")]
+fn cryptography() -> rustls::crypto::CryptoProvider {
+    rustls::crypto::ring::default_provider()
+}
+
+async fn serve(mut config: Config) -> Result<()> {
+    if config.moonraker.is_none() && config.octoprint.is_none() && config.mqtt.is_none() {
+        let path = config.path.display();
+        return Err(Error::Failed(format!("{path}: nothing to connect to. Add [moonraker], [octoprint] or [mqtt].")));
+    }
+    config.path = std::path::absolute(&config.path)?;
+    let workspace = workspace::Workspace::create(&config)?;
+    let store = store::Store::open(&workspace.store())?;
+    // Only now is it certain that no other agent works here.
+    workspace.sweep();
+    let agent = Rc::new(Agent {
+        host: host::from_config(&config, &workspace)?,
+        workers: worker::Workers::new(&config),
+        bed: bed::Bed::load(&store).await?,
+        locks: turns::Locks::default(),
+        printer_changed: Notify::new(),
+        config,
+        store,
+        workspace,
+    });
+    let mqtt = agent.config.mqtt.as_ref().map(|table| mqtt::Service::new(&agent, table)).transpose()?;
+    let uploads = uploads::Uploads::new(&agent);
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    info!("seqguard {VERSION} guards {:?}; its state is in {}", agent.config.printer.name, agent.workspace);
+    // Without systemd there is nobody to tell.
+    let _ = sd_notify::notify(&[NotifyState::Ready]);
+    let serve_mqtt = async {
+        match &mqtt {
+            Some(service) => service.run().await,
+            None => std::future::pending().await,
+        }
+    };
+    tokio::select! {
+        never = listen(&agent, &uploads) => match never {},
+        never = uploads.run() => match never {},
+        never = serve_mqtt => match never {},
+        never = feed_watchdog() => match never {},
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    info!("stopping");
+    Ok(())
+}
+
+/// Stays connected to the host and hands on what it says.
+async fn listen(agent: &Rc<Agent>, uploads: &uploads::Uploads<'_>) -> Infallible {
+    let gate = Rc::new(gate::Gate::new(agent));
+    let retry = turns::Retry::new(agent.host.to_string());
+    let handle = |event| match event {
+        Event::Connected => {
+            retry.connected();
+            uploads.catch_up();
+            agent.printer_changed.notify_one();
+        }
+        Event::Request(request) => gate.receive(request),
+        Event::Uploaded(name) => uploads.add(name),
+        Event::PrinterChanged => agent.printer_changed.notify_one(),
+    };
+    loop {
+        let Err(error) = agent.host.listen(&handle).await;
+        uploads.disconnected();
+        agent.printer_changed.notify_one();
+        retry.after(&error).await;
+    }
+}
+
+async fn feed_watchdog() -> Infallible {
+    let Some(limit) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
+    loop {
+        let _ = sd_notify::notify(&[NotifyState::Watchdog]);
+        tokio::time::sleep((limit / 3).max(Duration::from_millis(100))).await;
+    }
+}
+
+/// The fields of `value`, which is a JSON object.
+fn report(value: serde_json::Value) -> Report {
+    match value {
+        serde_json::Value::Object(fields) => fields,
+        _ => Report::new(),
+    }
+}
+
+/// The text at `key`; empty if there is none.
+fn text<'a>(report: &'a Report, key: &str) -> &'a str {
+    report.get(key).and_then(serde_json::Value::as_str).unwrap_or_default()
+}

@@ -4,6 +4,7 @@ import contextlib
 
 import pytest
 from rig import Klipper, isolate
+from rig.agent import Agent
 
 
 def pytest_configure():
@@ -21,3 +22,9 @@ def servers():
 def start_klipper(servers, tmp_path_factory):
     """Starts a `rig.Klipper`, with that class's arguments, for the rest of the module."""
     return lambda *args, **options: servers.enter_context(Klipper(tmp_path_factory.mktemp("k"), *args, **options))
+
+
+@pytest.fixture(scope="module")
+def start_agent(servers, tmp_path_factory):
+    """Starts a `rig.agent.Agent`, with that class's arguments, for the rest of the module."""
+    return lambda *args, **options: servers.enter_context(Agent(tmp_path_factory.mktemp("agent"), *args, **options))

@@ -47,3 +47,7 @@ class Moonraker(Process):
 
     def console(self):
         return "\n".join(entry["message"] for entry in self.get("server/gcode_store")["gcode_store"])
+
+    def table(self):
+        """What the agent's config says about it."""
+        return f'[moonraker]\nurl = "{self.url}"\n'

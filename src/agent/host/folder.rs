@@ -1,0 +1,67 @@
+//! A plain folder in place of a host, for an agent that only checks, mends and arranges over MQTT.
+
+use std::convert::Infallible;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use super::{Call, Event, Host, PrinterState};
+use crate::agent::name::FileName;
+use crate::agent::{Error, Report};
+use crate::files;
+
+pub struct Folder(pub PathBuf);
+
+fn no_printer<'a, T>() -> Call<'a, T> {
+    Box::pin(async { Err(Error::Missing("this agent has no printer: add [moonraker] or [octoprint]".to_owned())) })
+}
+
+impl fmt::Display for Folder {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.display().fmt(out)
+    }
+}
+
+impl Host for Folder {
+    fn listen<'a>(&'a self, _: &'a dyn Fn(Event)) -> Call<'a, Infallible> {
+        Box::pin(std::future::pending())
+    }
+
+    /// Nothing is uploaded to it unasked, so there is nothing to catch up on.
+    fn files(&self) -> Call<'_, Vec<(FileName, f64)>> {
+        Box::pin(async { Ok(Vec::new()) })
+    }
+
+    fn download<'a>(&'a self, name: &'a FileName, to: &'a Path) -> Call<'a, ()> {
+        Box::pin(async move {
+            let path = self.0.join(name.as_str());
+            if !path.is_file() {
+                return Err(Error::Missing(format!("there is no file {name} in {self}")));
+            }
+            tokio::fs::copy(path, to).await?;
+            Ok(())
+        })
+    }
+
+    fn upload<'a>(&'a self, name: &'a FileName, from: &'a Path) -> Call<'a, FileName> {
+        let (path, from) = (self.0.join(name.as_str()), from.to_owned());
+        let write = move || {
+            std::fs::create_dir_all(files::folder_of(&path))?;
+            let draft = files::Draft::beside(&path)?;
+            std::io::copy(&mut std::fs::File::open(from)?, &mut draft.file())?;
+            draft.publish(&path)
+        };
+        Box::pin(async move { Ok(tokio::task::spawn_blocking(write).await?.map(|()| name.clone())?) })
+    }
+
+    fn link(&self, name: &FileName) -> String {
+        self.0.join(name.as_str()).display().to_string()
+    }
+
+    fn printer(&self) -> Call<'_, PrinterState> {
+        no_printer()
+    }
+
+    fn tell<'a>(&'a self, _: &'a str, _: Report) -> Call<'a, ()> {
+        no_printer()
+    }
+}

@@ -1,0 +1,122 @@
+//! Does the work of a job, up to the point where a print waits for the printer.
+
+use std::convert::Infallible;
+
+use tokio::sync::Notify;
+
+use super::Service;
+use super::board::{Entry, State};
+use super::message::{self, Action, Source};
+use crate::agent::host::Policy;
+use crate::agent::mend::{Case, Solution, Wish};
+use crate::agent::name::FileName;
+use crate::agent::store::{Job, Stage};
+use crate::agent::transfer::LocalCopy;
+use crate::agent::turns::Retry;
+use crate::agent::uploads::MQTT_FOLDER;
+use crate::agent::worker::Lane;
+use crate::agent::{Error, Result, text};
+
+impl Service<'_> {
+    /// Goes through the jobs at `stage` again and again. One that has to wait does not hold up the rest.
+    pub(super) async fn work_off(&self, stage: Stage, added: &Notify) -> Infallible {
+        let retry = Retry::new("a chance to work on jobs");
+        loop {
+            match self.round(stage).await {
+                Ok(()) => {
+                    retry.reset();
+                    added.notified().await;
+                }
+                Err(error) => retry.after(&error).await,
+            }
+        }
+    }
+
+    async fn round(&self, stage: Stage) -> Result<()> {
+        let (mut after, mut outcome) = (0, Ok(()));
+        while let Some(job) = self.agent.store.next_job(stage, after).await? {
+            after = job.number;
+            outcome = outcome.and(self.attempt(job).await);
+        }
+        outcome
+    }
+
+    /// Fails only if the job is to be tried again.
+    async fn attempt(&self, job: Job) -> Result<()> {
+        let mut entry = Entry::read(job)?;
+        match self.work(&mut entry).await {
+            Ok(()) => Ok(()),
+            Err(error @ Error::Unavailable(_)) => self.hold(&mut entry, &error).await.and(Err(error)),
+            Err(error) => self.fail(&mut entry, error).await.map(drop),
+        }
+    }
+
+    async fn work(&self, entry: &mut Entry) -> Result<()> {
+        let (agent, action) = (self.agent, entry.order.action);
+        // The host is asked first, so that nothing is downloaded again and again while it is away.
+        let printer = if action == Action::Print { Some(agent.host.printer().await?) } else { None };
+        let setting = agent.setting().await?;
+        let mut job = self.obtain(entry).await?;
+        if !self.advance(entry, entry.job.stage, State::Checking).await? {
+            return Ok(());
+        }
+        if action != Action::Check && !matches!(entry.order.source, Source::Host) {
+            job = self.hand_to_host(entry, &job).await?;
+        }
+        let name = entry.order.file.clone();
+        if action == Action::Arrange {
+            return self.conclude(entry, agent.arrange(&name, entry.order.rotate).await?).await;
+        }
+        let verdict = agent.verdict(&setting, &job, Lane::Background).await?;
+        let case = Case { name, job, setting, verdict };
+        if action == Action::Fix {
+            let wish = Wish::Asked { sequential: entry.order.sequential };
+            return self.conclude(entry, agent.mend(&case, wish).await?).await;
+        }
+        entry.details = case.report();
+        let Some(printer) = printer else { return self.advance(entry, Stage::Finished, State::Done).await.map(drop) };
+        let policy =
+            if text(&entry.details, "verdict") == "collides" { printer.on_collision } else { printer.on_unknown };
+        let (stage, state) = if case.verdict.is_safe() || policy != Policy::Refuse {
+            (Stage::Ready, State::Queued)
+        } else if entry.job.stage == Stage::Check {
+            // Its mend must not hold up the checks behind it.
+            (Stage::Solve, State::Checking)
+        } else {
+            entry.details = agent.remedy(&case).await;
+            (Stage::Finished, State::Refused)
+        };
+        self.advance(entry, stage, state).await.map(drop)
+    }
+
+    async fn obtain(&self, entry: &Entry) -> Result<LocalCopy> {
+        let (agent, order) = (self.agent, &entry.order);
+        let copy = match &order.source {
+            Source::Host => agent.fetch(&order.file).await?,
+            Source::Url(url) => agent.copy(&order.file, async |path| self.downloader.download(url, path).await).await?,
+            Source::Inline => {
+                let content = agent.store.content(entry.job.number).await?;
+                agent.copy(&order.file, async |path| Ok(tokio::fs::write(path, content).await?)).await?
+            }
+        };
+        order.sha256.as_ref().map_or(Ok(()), |sha256| message::verify(sha256, &copy.sha256)).map_err(Error::Failed)?;
+        Ok(copy)
+    }
+
+    /// Puts the job's file into a folder of its own on the host. From then on the job is about that file.
+    async fn hand_to_host(&self, entry: &mut Entry, copy: &LocalCopy) -> Result<LocalCopy> {
+        let name = FileName::try_from(format!("{MQTT_FOLDER}/{}/{}", entry.job.number, entry.order.file.leaf()))?;
+        if entry.order.action == Action::Print && !name.is_job() {
+            return Err(Error::Failed(format!("{} cannot be printed: its name must end in .gcode", entry.order.file)));
+        }
+        let placed = self.agent.place(&copy.path(), &name).await?;
+        (entry.order.file, entry.order.source, entry.order.sha256) = (placed.name, Source::Host, Some(placed.sha256));
+        self.obtain(entry).await
+    }
+
+    async fn conclude(&self, entry: &mut Entry, solution: Solution) -> Result<()> {
+        entry.details = solution.report;
+        let state = if solution.files.is_empty() { State::Refused } else { State::Done };
+        self.advance(entry, Stage::Finished, state).await.map(drop)
+    }
+}

@@ -1,0 +1,194 @@
+//! Checks each uploaded job ahead of its print, mends it if need be, and arranges uploaded models.
+//!
+//! Nothing here is needed for safety: a job that is missed is checked when it is started.
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use serde_json::json;
+use tokio::sync::Notify;
+use tracing::{info, warn};
+
+use super::mend::MENDED;
+use super::models::ARRANGED;
+use super::name::FileName;
+use super::turns::Retry;
+use super::worker::Lane;
+use super::{Agent, Error, Report, Result, report, text};
+
+const MAX_WAITING: usize = 1000;
+/// The time, in seconds since 1970, before which every upload has been dealt with.
+const DONE_UNTIL: &str = "uploads_done_until";
+/// An upload is announced a little after the time on its file.
+const SLACK_SECONDS: f64 = 10.0;
+/// Where jobs that came by MQTT are put. They are dealt with as those jobs say.
+pub const MQTT_FOLDER: &str = "seqguard-mqtt";
+
+#[derive(Default)]
+struct Queue {
+    waiting: RefCell<VecDeque<FileName>>,
+    busy: Cell<bool>,
+    added: Notify,
+}
+
+impl Queue {
+    fn add(&self, name: FileName) {
+        let mut waiting = self.waiting.borrow_mut();
+        if waiting.len() >= MAX_WAITING {
+            warn!("over {MAX_WAITING} uploads are waiting, so {name} is left until it is asked for");
+        } else if !waiting.contains(&name) {
+            waiting.push_back(name);
+            self.added.notify_one();
+        }
+    }
+
+    async fn next(&self) -> FileName {
+        loop {
+            if let Some(name) = self.waiting.borrow_mut().pop_front() {
+                self.busy.set(true);
+                return name;
+            }
+            self.added.notified().await;
+        }
+    }
+
+    fn is_idle(&self) -> bool {
+        !self.busy.get() && self.waiting.borrow().is_empty()
+    }
+}
+
+pub struct Uploads<'a> {
+    agent: &'a Agent,
+    to_check: Queue,
+    to_solve: Queue,
+    reconnected: Notify,
+    /// The host may hold uploads that were never announced.
+    behind: Cell<bool>,
+}
+
+fn now() -> f64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}
+
+impl<'a> Uploads<'a> {
+    pub fn new(agent: &'a Agent) -> Self {
+        let (to_check, to_solve) = Default::default();
+        Self { agent, to_check, to_solve, reconnected: Notify::new(), behind: Cell::new(true) }
+    }
+
+    pub fn add(&self, name: FileName) {
+        if name.is_under(MQTT_FOLDER) || name.as_str().split('/').any(|part| part.starts_with('.')) {
+            return;
+        }
+        if name.is_job() {
+            self.to_check.add(name);
+        } else if name.is_model()
+            && name.is_under(&self.agent.config.agent.models_folder)
+            && !name.leaf().contains(ARRANGED)
+        {
+            self.to_solve.add(name);
+        }
+    }
+
+    pub fn catch_up(&self) {
+        self.behind.set(true);
+        self.reconnected.notify_one();
+    }
+
+    pub async fn run(&self) -> Infallible {
+        tokio::select! {
+            never = self.work_off(&self.to_check, async |name| self.check(name).await) => never,
+            never = self.work_off(&self.to_solve, async |name| self.solve(name).await) => never,
+            never = self.look_for_missed() => never,
+        }
+    }
+
+    async fn work_off(&self, queue: &Queue, work: impl AsyncFn(&FileName) -> Result<()>) -> Infallible {
+        let retry = Retry::new("a chance to work on uploads");
+        loop {
+            let name = queue.next().await;
+            match work(&name).await {
+                Ok(()) | Err(Error::Missing(_)) => retry.reset(),
+                Err(error @ Error::Unavailable(_)) => {
+                    queue.add(name);
+                    retry.after(&error).await;
+                }
+                Err(error) => {
+                    warn!("{name}: {error}");
+                    let action = if name.is_job() { "check" } else { "arrange" };
+                    self.agent.notify(action, report(json!({"file": name, "error": error.to_string()}))).await;
+                }
+            }
+            queue.busy.set(false);
+            self.mark_progress().await;
+        }
+    }
+
+    async fn check(&self, name: &FileName) -> Result<()> {
+        let case = self.agent.open_case(name, Lane::Background).await?;
+        info!("{name} was uploaded: {}", text(&case.verdict.report, "verdict"));
+        // Mending our own output unasked could go on for ever.
+        let ours = [MENDED, ARRANGED].iter().any(|mark| name.leaf().contains(mark));
+        if case.verdict.is_safe() || ours {
+            self.agent.notify("check", case.report()).await;
+        } else {
+            self.to_solve.add(name.clone());
+        }
+        Ok(())
+    }
+
+    async fn solve(&self, name: &FileName) -> Result<()> {
+        if name.is_model() {
+            let mut said = self.agent.arrange(name, None).await?.report;
+            said.insert("file".to_owned(), name.as_str().into());
+            self.agent.notify("arrange", said).await;
+        } else {
+            let case = self.agent.open_case(name, Lane::Background).await?;
+            if !case.verdict.is_safe() {
+                self.agent.notify("check", self.agent.remedy(&case).await).await;
+            }
+        }
+        Ok(())
+    }
+
+    /// After each connection, takes up what was uploaded meanwhile. Files older than the store are left alone.
+    async fn look_for_missed(&self) -> Infallible {
+        let store = &self.agent.store;
+        let since = store.fact(DONE_UNTIL).await.ok().flatten().unwrap_or_else(now);
+        let _ = store.set_fact(DONE_UNTIL, &since).await;
+        loop {
+            self.reconnected.notified().await;
+            let since = store.fact(DONE_UNTIL).await.ok().flatten().unwrap_or(since);
+            match self.agent.host.files().await {
+                Ok(files) => {
+                    let missed = files.into_iter().filter(|(_, modified)| *modified >= since - SLACK_SECONDS);
+                    missed.for_each(|(name, _)| self.add(name));
+                    self.behind.set(false);
+                }
+                Err(error) => warn!("cannot list the host's files: {error}"),
+            }
+        }
+    }
+
+    /// The uploads have to be looked through again when the connection is back.
+    pub fn disconnected(&self) {
+        self.behind.set(true);
+    }
+
+    async fn mark_progress(&self) {
+        if !self.behind.get() && self.to_check.is_idle() && self.to_solve.is_idle() {
+            // Without the mark, some work is merely done again.
+            let _ = self.agent.store.set_fact(DONE_UNTIL, &now()).await;
+        }
+    }
+}
+
+impl Agent {
+    /// Shows a result that nobody is waiting for. The log has it too, so a host that cannot listen is no fault.
+    pub(super) async fn notify(&self, action: &str, mut notice: Report) {
+        notice.insert("action".to_owned(), action.into());
+        let _ = self.host.tell("notice", notice).await;
+    }
+}
