@@ -104,6 +104,7 @@ fn show(bar: &ProgressBar, stage: Stage) {
         Stage::Placing(progress) => {
             (progress.done, format!("plates: {} (Ctrl-C takes the plan so far)", progress.plates))
         }
+        Stage::Slicing { plate, of } => ((plate - 1) as f64 / of as f64, format!("slicing plate {plate} of {of}")),
     };
     bar.set_position((done * BAR_LENGTH as f64) as u64);
     bar.set_message(message);

@@ -2,4 +2,5 @@
 
 mod inputs;
 mod plans;
+mod slicing;
 mod support;

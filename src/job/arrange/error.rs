@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 
 use super::batch::MAX_OBJECTS;
+use super::slicer::SlicerError;
+use crate::job::assemble::AssembleError;
 use crate::model::ModelError;
 
 #[derive(Debug, thiserror::Error)]
@@ -17,14 +19,30 @@ pub enum ArrangeError {
     TooBig { name: String, problem: String, advice: &'static str },
     #[error("the plan failed its own check, which is a fault of seqguard: please report it, and try another --seed")]
     Unverified,
+    #[error(transparent)]
+    Slicer(#[from] SlicerError),
+    #[error("{name}: {source}")]
+    Slicing { name: String, source: SlicerError },
+    #[error("plate {plate}: {source}{}", advice(source))]
+    Assembling { plate: usize, source: AssembleError },
     #[error("cannot write {}: {source}", path.display())]
     Unwritable { path: PathBuf, source: std::io::Error },
+}
+
+fn advice(error: &AssembleError) -> &'static str {
+    match error {
+        AssembleError::Refused(_) => " If supports or a raft reach beyond the models, leave more room with --brim.",
+        AssembleError::Output(_) => "",
+    }
 }
 
 impl ArrangeError {
     /// Whether the input was in order, but cannot be printed.
     pub fn is_refusal(&self) -> bool {
-        matches!(self, Self::TooBig { .. } | Self::Unverified)
+        matches!(
+            self,
+            Self::TooBig { .. } | Self::Unverified | Self::Assembling { source: AssembleError::Refused(_), .. }
+        )
     }
 
     pub(super) fn input(name: &str, problem: impl ToString) -> Self {

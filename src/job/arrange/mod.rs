@@ -4,8 +4,11 @@ mod batch;
 mod error;
 mod manifest;
 mod outputs;
+mod slicer;
+mod slicing;
 
 use std::path::Path;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 pub use batch::Source;
@@ -16,6 +19,8 @@ use crate::geometry::{Convex, Stack, Vec2};
 use crate::plan::{self, Arrangement, Budget, Misfit, Position, Progress, Settings};
 use crate::report::plate::{Object, Plan, Plate};
 use batch::Batch;
+use slicer::Slicer;
+use slicing::PlateSlicer;
 
 /// What to arrange, and how.
 pub struct Request<'a> {
@@ -33,6 +38,7 @@ pub struct Request<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum Stage {
     Placing(Progress),
+    Slicing { plate: usize, of: usize },
 }
 
 /// Reads the models, places them, and writes each plate's files. The budget covers all of that but slicing.
@@ -42,8 +48,9 @@ pub fn arrange(
     budget: &Budget,
     report: &(dyn Fn(Stage) + Sync),
 ) -> Result<Plan, ArrangeError> {
+    let slicer = Slicer::of(config)?;
     let batch = Batch::read(request.sources, request.copies_from_names)?;
-    let brim = request.brim.unwrap_or(0.0);
+    let brim = request.brim.or(slicer.as_ref().map(Slicer::brim)).unwrap_or(0.0);
     let levels = config.printer.levels();
     let shapes: Vec<Stack> = batch.meshes.iter().map(|mesh| with_brim(mesh.stack(&levels), brim)).collect();
     let objects: Vec<usize> = batch.copies.iter().map(|copy| copy.mesh).collect();
@@ -57,8 +64,21 @@ pub fn arrange(
 
     let mut plan = describe(&arrangement, request.settings, &batch, &shapes);
     outputs::write(request.folder, &config.printer, &batch, &arrangement, &mut plan)?;
+    if let Some(slicer) = &slicer {
+        // A Ctrl-C that settled for the plan so far has had its effect.
+        budget.interrupted.store(false, Ordering::Relaxed);
+        let slicer = PlateSlicer { config, slicer, request, batch: &batch, interrupted: &budget.interrupted };
+        for (plate, gcode) in plan.plates.iter_mut().zip(slicer.write(&arrangement.plates, report)?) {
+            plate.gcode = Some(gcode);
+        }
+    }
     plan.warnings.extend(outputs::leftovers(request.folder, &plan));
     Ok(plan)
+}
+
+/// What keeps the config's slicer, if it names one, from being run.
+pub fn slicer_problem(config: &Config) -> Option<String> {
+    Slicer::of(config).err().map(|problem| problem.to_string())
 }
 
 /// The brim widens the footprint and nothing above it.

@@ -1,0 +1,91 @@
+//! Running a slicer on one model.
+
+mod dialect;
+mod process;
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use crate::config::{Config, SlicerCommand, SlicerConfig};
+use crate::files::folder_of;
+use crate::geometry::Vec2;
+use crate::model::{Mesh, write_stl};
+use crate::printer::Printer;
+
+/// Why there is no G-code.
+#[derive(Debug, thiserror::Error)]
+pub enum SlicerError {
+    #[error("the slicer {0:?} is not installed: install it, or set `command` under [slicer]")]
+    Missing(String),
+    #[error("cannot read the slicer profile {}: {source}; correct `profiles` under [slicer]", path.display())]
+    Profile { path: PathBuf, source: std::io::Error },
+    #[error("this slicer needs settings files: list them in `profiles` under [slicer]")]
+    NoProfiles,
+    #[error("cannot run the slicer: {0}")]
+    Unrunnable(#[from] std::io::Error),
+    #[error("the slicer failed ({0}): check the model, and `profiles` and `settings` under [slicer]")]
+    Failed(String),
+    #[error("the slicer was stopped after {0} s: raise `time_limit` under [slicer]")]
+    TooSlow(u64),
+    #[error("slicing was interrupted")]
+    Interrupted,
+}
+
+/// The config's slicer, with its program found and its profiles read.
+pub struct Slicer<'a> {
+    config: &'a SlicerConfig,
+    printer: &'a Printer,
+    program: PathBuf,
+    first_arguments: &'a [String],
+    /// Each profile's full path and its text.
+    profiles: Vec<(PathBuf, String)>,
+}
+
+impl<'a> Slicer<'a> {
+    /// `None` if the config names no slicer.
+    pub fn of(whole: &'a Config) -> Result<Option<Self>, SlicerError> {
+        let Some(config) = &whole.slicer else { return Ok(None) };
+        let folder = std::path::absolute(folder_of(&whole.path))?;
+        let (name, first_arguments) = match &config.command {
+            Some(SlicerCommand::Program(name)) => (name.as_str(), &[][..]),
+            Some(SlicerCommand::WithArguments(words)) if !words.is_empty() => (words[0].as_str(), &words[1..]),
+            _ => (dialect::program(config.kind), &[][..]),
+        };
+        let program = process::find(name, &folder).ok_or_else(|| SlicerError::Missing(name.to_owned()))?;
+        let read = |profile: &PathBuf| {
+            let path = folder.join(profile);
+            match std::fs::read(&path) {
+                Ok(bytes) => Ok((path, crate::files::decode_text(&bytes))),
+                Err(source) => Err(SlicerError::Profile { path, source }),
+            }
+        };
+        let profiles: Vec<_> = config.profiles.iter().map(read).collect::<Result<_, _>>()?;
+        if profiles.is_empty() && dialect::needs_profiles(config.kind) {
+            return Err(SlicerError::NoProfiles);
+        }
+        Ok(Some(Self { config, printer: &whole.printer, program, first_arguments, profiles }))
+    }
+
+    /// Slices the mesh, turned by `degrees` and shifted to `at`, in the empty folder `scratch`. Gives the G-code's path.
+    pub fn slice(
+        &self,
+        mesh: &Mesh,
+        (degrees, at): (f64, Vec2),
+        brim: Option<f64>,
+        scratch: &Path,
+        interrupted: &AtomicBool,
+    ) -> Result<PathBuf, SlicerError> {
+        let (model, gcode) = (scratch.join("model.stl"), scratch.join(dialect::OUTPUT));
+        write_stl(BufWriter::new(File::create(&model)?), mesh, degrees, at - self.model_origin())?;
+        let mut command = Command::new(&self.program);
+        command.args(self.first_arguments).args(self.arguments(&model, &gcode, brim)).current_dir(scratch);
+        let limit = Duration::from_secs(self.config.time_limit.get().into());
+        let last_words = process::run(command, limit, interrupted)?;
+        // PrusaSlicer reports some faults and still exits with 0.
+        if gcode.metadata().is_ok_and(|file| file.len() > 0) { Ok(gcode) } else { Err(SlicerError::Failed(last_words)) }
+    }
+}
