@@ -250,7 +250,9 @@ impl Observer for Checker<'_> {
             if from != to && (to.z > self.ceiling || !self.in_reach.contains(to.xy())) {
                 self.out_of_reach(step);
             }
-            (from.z, to.z) = (from.z.min(self.ceiling), to.z.min(self.ceiling));
+            // A lift that the printer cannot make clears nothing. A print that is itself too tall is reported apart.
+            let highest = self.ceiling.max(self.guard.tallest());
+            (from.z, to.z) = (from.z.min(highest), to.z.min(highest));
         }
         let laid = if step.extrudes { self.objects.extrusion(step)? } else { Laid::Falls };
         if let Laid::Stands(object) = laid

@@ -5,10 +5,8 @@ use std::ops::ControlFlow;
 use super::field::{Contact, Field, Searcher};
 use super::sweep::{Hull, LEVEL, Sweep};
 use crate::gcode::ObjectId;
-use crate::geometry::{Rect, Vec2, Vec3};
+use crate::geometry::{Rect, Vec3};
 use crate::printer::{GRAZE, Printer};
-
-const EVERYWHERE: Rect = Rect { min: Rect::EMPTY.max, max: Rect::EMPTY.min };
 
 /// A clear box is tried with this much room first, so that the next moves fall inside it.
 const ROOM: f64 = 3.0;
@@ -100,10 +98,7 @@ impl Guard {
             watch.known.extend(found.iter().map(|contact| contact.owner));
             contacts.extend(found.into_iter().map(|contact| (part, contact)));
         }
-        self.all_clear = self.watches.iter().fold(EVERYWHERE, |all, watch| Rect {
-            min: Vec2::new(all.min.x.max(watch.clear.min.x), all.min.y.max(watch.clear.min.y)),
-            max: Vec2::new(all.max.x.min(watch.clear.max.x), all.max.y.min(watch.clear.max.y)),
-        });
+        self.all_clear = self.watches.iter().fold(Rect::EVERYWHERE, |all, watch| all.intersection(watch.clear));
         contacts.sort_by(|a, b| a.1.along.total_cmp(&b.1.along));
         contacts
     }
@@ -112,7 +107,7 @@ impl Guard {
         self.level = level;
         for watch in &mut self.watches {
             let is_above_all = level + watch.hull.clearance >= self.field.tallest;
-            watch.clear = if is_above_all { EVERYWHERE } else { Rect::EMPTY };
+            watch.clear = if is_above_all { Rect::EVERYWHERE } else { Rect::EMPTY };
             watch.wait = 0;
         }
     }

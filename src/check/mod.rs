@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 use std::io::Read;
 
 pub use checker::{Checker, Purpose};
-pub use findings::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
+pub use findings::{Collision, Findings, Verdict};
 
 use crate::config::Firmware;
 use crate::gcode::{Fault, Lines, Machine, Setup};

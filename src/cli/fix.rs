@@ -92,6 +92,7 @@ fn mended_json(mended: &Mended) -> serde_json::Value {
         "summary": mended.summary,
         "objects": objects.collect::<Vec<_>>(),
         "warnings": mended.warnings,
+        "solver_seconds": rounded(mended.solver_time.as_secs_f64()),
     })
 }
 

@@ -92,18 +92,19 @@ pub fn after<'a>(text: &'a [u8], prefix: &str) -> Option<&'a [u8]> {
 }
 
 impl<'a> Marker<'a> {
-    /// Reads the text after a line's opening semicolon.
-    pub(super) fn from_comment(comment: &'a [u8]) -> Option<Self> {
+    /// Reads the text after a line's opening semicolon. `; process` is a label in Simplify3D's files alone.
+    pub(super) fn from_comment(comment: &'a [u8], is_simplify3d: bool) -> Option<Self> {
         use LabelStyle::*;
         let text = comment.trim_ascii();
         let is = |prefix: &str| after(text, prefix);
         let open = |style: LabelStyle, prefix: &str| is(prefix).map(|label| Self::Open(style, label.into()));
         let just = |prefix: &str, marker: Self| is(prefix).map(|_| marker);
+        // Settings such as `; layer_change_gcode = ` begin like these.
+        let exactly = |word: &str, marker: Self| is(word).filter(|rest| rest.is_empty()).map(|_| marker);
         let numbered = |prefix: &str| is(prefix).filter(|rest| matches!(rest.first(), Some(b'0'..=b'9' | b'-')));
         match text.first()?.to_ascii_lowercase() {
-            b'c' => {
-                just("CHANGE_LAYER", Self::Layer).or_else(|| just("CP TOOLCHANGE START", Self::Feature(Feature::Tower)))
-            }
+            b'c' => exactly("CHANGE_LAYER", Self::Layer)
+                .or_else(|| just("CP TOOLCHANGE START", Self::Feature(Feature::Tower))),
             b'e' => just("End of Gcode", Self::Footer).or_else(|| just("EXECUTABLE_BLOCK_END", Self::Footer)),
             b'f' => (is("FEATURE:").or_else(|| is("feature ")).map(|name| Self::Feature(feature(name))))
                 .or_else(|| just("filament used [mm]", Self::Footer)),
@@ -121,7 +122,7 @@ impl<'a> Marker<'a> {
             b'i' => {
                 open(Init, "INIT printing object ").or_else(|| just("INIT stop printing object", Self::Close(Init)))
             }
-            b'l' => (just("LAYER_CHANGE", Self::Layer))
+            b'l' => (exactly("LAYER_CHANGE", Self::Layer))
                 .or_else(|| numbered("LAYER:").or(numbered("LAYER_COUNT:")).map(|_| Self::Layer))
                 .or_else(|| numbered("layer ").filter(|rest| rest.contains(&b',')).map(|_| Self::Layer)),
             b'm' => just("MESH:NONMESH", Self::Close(Mesh)).or_else(|| open(Mesh, "MESH:")),
@@ -129,7 +130,7 @@ impl<'a> Marker<'a> {
                 .or_else(|| just("PRINTING_ID: -1", Self::Close(IdeaMaker)))
                 .or_else(|| open(IdeaMaker, "PRINTING_ID:"))
                 .or_else(|| is("PRINTING:").map(|name| Self::Name(IdeaMaker, name)))
-                .or_else(|| open(Process, "process "))
+                .or_else(|| open(Process, "process ").filter(|_| is_simplify3d))
                 .or_else(|| is("prusaslicer_config =").map(|edge| Self::Settings(edge == b"begin"))),
             b's' => (open(Bambu, "start printing object, unique label id:"))
                 .or_else(|| just("stop printing object, unique label id", Self::Close(Bambu)))
@@ -137,7 +138,7 @@ impl<'a> Marker<'a> {
                 .or_else(|| just("Sliced by ideaMaker", Self::Header)),
             b't' => (is("TYPE:").map(|name| Self::Feature(feature(name))))
                 .or_else(|| just("TIME_ELAPSED", Self::Close(Mesh))),
-            b'w' => just("WIPE_START", Self::Wipe(true)).or_else(|| just("WIPE_END", Self::Wipe(false))),
+            b'w' => exactly("WIPE_START", Self::Wipe(true)).or_else(|| exactly("WIPE_END", Self::Wipe(false))),
             _ => None,
         }
     }

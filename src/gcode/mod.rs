@@ -18,5 +18,5 @@ pub use error::{Fault, JobError};
 pub use lines::{Line, Lines};
 pub use machine::{Doubt, DoubtKind, Event, Machine, Move, Observer, Setup, State};
 pub use markers::{Feature, LabelStyle, Marker, after};
-pub use objects::{Laid, Object, ObjectId, Objects};
+pub use objects::{Laid, ObjectId, Objects};
 pub use words::{Command, Name, named_parameters, number_length};

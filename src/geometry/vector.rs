@@ -101,6 +101,8 @@ impl Rect {
     pub const EMPTY: Self =
         Self { min: Vec2::new(f64::INFINITY, f64::INFINITY), max: Vec2::new(f64::NEG_INFINITY, f64::NEG_INFINITY) };
 
+    pub const EVERYWHERE: Self = Self { min: Self::EMPTY.max, max: Self::EMPTY.min };
+
     pub const fn new(x: [f64; 2], y: [f64; 2]) -> Self {
         Self { min: Vec2::new(x[0], y[0]), max: Vec2::new(x[1], y[1]) }
     }
@@ -117,6 +119,14 @@ impl Rect {
         Self {
             min: Vec2::new(self.min.x.min(other.min.x), self.min.y.min(other.min.y)),
             max: Vec2::new(self.max.x.max(other.max.x), self.max.y.max(other.max.y)),
+        }
+    }
+
+    /// What both hold. If that is nothing, the result contains no point.
+    pub fn intersection(self, other: Self) -> Self {
+        Self {
+            min: Vec2::new(self.min.x.max(other.min.x), self.min.y.max(other.min.y)),
+            max: Vec2::new(self.max.x.min(other.max.x), self.max.y.min(other.max.y)),
         }
     }
 

@@ -10,10 +10,18 @@ use super::source::Source;
 use crate::geometry::{Rect, Vec2};
 
 /// A travel that ends further than this from an object's bounds is not about that object.
-pub const AWAY: f64 = 10.0;
+const AWAY: f64 = 10.0;
+
+/// Where a travel that is about an object ends: around it, and not beside the bed, where chutes and wipers are.
+pub fn neighbourhood(object: Rect, bed: Rect) -> Rect {
+    object.grown(AWAY).intersection(bed.union(object).grown(1.0))
+}
 
 /// More filament than this, beyond what was retracted, is a purge and not the start of a line.
 const PURGE: f64 = 2.0;
+
+/// Cura ends a wall with a dry move shorter than this, and retracts after it.
+const COAST: f64 = 1.0;
 
 /// Whether a line before the end of a gap's wipe is part of it.
 pub fn is_wipe_line(step: &Step) -> bool {
@@ -27,11 +35,13 @@ pub fn wipe_end(source: &Source, follower: &mut Follower, start: &Mark, end: u64
     source.lines(start.offset, end, |line| {
         let step = follower.run(line, &mut ())?;
         let (before, now) = (follower.before(), &follower.machine.state);
-        let is_level = before.at.z == now.at.z && before.base == now.base && before.relative == now.relative;
+        let is_level = before.at.z == now.at.z && before.base == now.base && (before.relative || !now.relative);
         let (goes_on, draws_back) = match step.kind {
-            Kind::Move => {
-                (step.fed < 0.0 || (step.fed == 0.0 && (follower.is_wiping || !step.goes_sideways)), step.fed < 0.0)
-            }
+            Kind::Move => (
+                step.fed < 0.0
+                    || (step.fed == 0.0 && (follower.is_wiping || (now.at - before.at).xy().length() < COAST)),
+                step.fed < 0.0,
+            ),
             Kind::Retract => (now.firmware_retracted, true),
             Kind::Errand | Kind::Tool => (false, false),
             kind => (true, kind == Kind::Wipe),
@@ -55,7 +65,7 @@ pub struct Business {
 
 /// Where a gap's travel can be expected.
 pub struct Surroundings {
-    /// The objects before and after it.
+    /// The [`neighbourhood`] of the object before it and of the one after it.
     pub near: [Rect; 2],
     /// In a layer-by-layer job travel winds all over this, so on it only what happens there makes an errand.
     pub roaming: Option<Rect>,
@@ -63,7 +73,7 @@ pub struct Surroundings {
 
 impl Surroundings {
     fn is_away(&self, point: Vec2) -> bool {
-        !self.near.iter().any(|bounds| bounds.grown(AWAY).contains(point))
+        !self.near.iter().any(|bounds| bounds.contains(point))
     }
 }
 

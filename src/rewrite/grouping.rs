@@ -226,6 +226,10 @@ impl Sorting<'_> {
         }
     }
 
+    fn shared_raft(&self, one: usize, other: usize) -> String {
+        format!("a raft or support that \"{}\" and \"{}\" share", self.names[one], self.names[other])
+    }
+
     fn judge(&self, path: &[Stroke], likely: &[usize], as_one: bool) -> Result<Judgement> {
         let start = &path[0].start;
         let feature = start.context.feature;
@@ -265,8 +269,10 @@ impl Sorting<'_> {
         if let ([only], true) = (&encircled[..], may_be_brim) {
             return Ok(Judgement::Whole(Owner::Group(*only)));
         }
-        let samples = points.iter().step_by(points.len() / 64 + 1).chain(points.last());
-        let near: Vec<(usize, f64)> = samples.filter_map(|&point| self.nearest(point, likely)).collect();
+        if let ([one, other, ..], Feature::Support) = (&encircled[..], feature) {
+            return shared(&self.shared_raft(*one, *other));
+        }
+        let near: Vec<(usize, f64)> = samples(&points).filter_map(|point| self.nearest(point, likely)).collect();
         let Some(&(group, gap)) = near.iter().min_by(|a, b| a.1.total_cmp(&b.1)) else {
             return Ok(Judgement::Whole(Owner::Bed));
         };
@@ -290,12 +296,22 @@ impl Sorting<'_> {
             Some(_) if may_be_brim && is_low => Ok(Judgement::ByStroke),
             // A support may stand nearer to a neighbour here and there. One that reaches under it is shared.
             Some(_) => match near.iter().find(|(other, distance)| *other != group && *distance == 0.0) {
-                Some(&(other, _)) => shared(&format!(
-                    "a raft or support that \"{}\" and \"{}\" share",
-                    self.names[group], self.names[other]
-                )),
+                Some(&(other, _)) => shared(&self.shared_raft(group, other)),
                 None => Ok(Judgement::Whole(Owner::Group(group))),
             },
         }
     }
+}
+
+/// Points spread evenly along a path, a few millimetres apart on a short one, with both its ends.
+fn samples(path: &[Vec2]) -> impl Iterator<Item = Vec2> + '_ {
+    let length: f64 = path.windows(2).map(|pair| (pair[1] - pair[0]).length()).sum();
+    let (spacing, mut next) = ((length / 200.0).max(3.0), 0.0);
+    let along = path.windows(2).flat_map(move |pair| {
+        let (from, way, first) = (pair[0], pair[1] - pair[0], next);
+        let count = ((way.length() - first) / spacing).ceil().max(0.0);
+        next += count * spacing - way.length();
+        (0..count as usize).map(move |index| from + way * ((first + index as f64 * spacing) / way.length()))
+    });
+    along.chain(path.last().copied())
 }

@@ -86,10 +86,7 @@ impl<'j> Itinerary<'j> {
                 dwell: 0.0,
             }
         };
-        let stop = |piece: &Piece| {
-            let ends = Rect::around([piece.start.state.at.xy(), piece.end.state.at.xy()]);
-            Stop { placed: None, bounds: ends, labels: None, layers: 0 }
-        };
+        let stop = |piece: &Piece| Stop { placed: None, bounds: piece.amount.bounds, labels: None, layers: 0 };
         let end_is_fine = survey.pieces.last().is_some_and(|piece| last_trouble <= piece.end.line);
         Ok(Self {
             frame: survey,

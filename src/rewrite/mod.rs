@@ -17,7 +17,7 @@ mod source;
 mod survey;
 mod writer;
 
-pub use grouping::{Group, Grouped};
+pub use grouping::Grouped;
 pub use itinerary::{Itinerary, Placed};
 pub use source::Source;
 pub use survey::Survey;

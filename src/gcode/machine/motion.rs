@@ -78,6 +78,10 @@ impl Machine<'_> {
     pub(super) fn go(&mut self, to: Vec3, fed: f64, observer: &mut impl Observer) -> Result<(), Fault> {
         within_limits(to)?;
         let from = self.state.head();
+        if self.state.lift != 0.0 && to.z != self.state.at.z {
+            let ends = self.klipper.as_ref().is_some_and(|klipper| klipper.retract_lift_ends_on_z_move);
+            self.state.lift = if ends { 0.0 } else { self.state.lift };
+        }
         self.state.at = to;
         self.report(from, fed, observer)
     }

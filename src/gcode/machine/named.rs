@@ -70,6 +70,8 @@ impl Machine<'_> {
             "SET_KINEMATIC_POSITION" | "FORCE_MOVE" | "SET_SKEW" | "SET_DUAL_CARRIAGE" => {
                 self.doubt(DoubtKind::Shifts, name, None, observer);
             }
+            // Slicers write these all through a job, so they are spared the search below.
+            "SET_VELOCITY_LIMIT" | "EXCLUDE_OBJECT_START" | "EXCLUDE_OBJECT_END" => {}
             _ if vocabulary::stands_still(&name) => {}
             _ => self.lose_track(name, None, observer),
         }

@@ -2,63 +2,12 @@
 
 use super::DoubtKind;
 use crate::gcode::Name;
+use crate::gcode::klipper::never_moves;
 
-/// Built-in commands of Klipper and Kalico that do not move the head.
-const STILL: &[&str] = &[
-    "ACTIVATE_EXTRUDER",
-    "BED_MESH_CLEAR",
-    "BED_MESH_OFFSET",
-    "BED_MESH_OUTPUT",
-    "BED_MESH_PROFILE",
-    "DUMP_TMC",
-    "ECHO",
-    "EXCLUDE_OBJECT",
-    "EXCLUDE_OBJECT_DEFINE",
-    "EXCLUDE_OBJECT_END",
-    "EXCLUDE_OBJECT_START",
-    "GET_POSITION",
-    "GET_RETRACTION",
-    "HEATER_INTERRUPT",
-    "HELP",
-    "INIT_TMC",
-    "MPC_SET",
-    "PID_PROFILE",
-    "QUERY_ADC",
-    "QUERY_ENDSTOPS",
-    "QUERY_FILAMENT_SENSOR",
-    "QUERY_PROBE",
-    "RESET_VELOCITY_LIMIT",
-    "RESPOND",
-    "SDCARD_RESET_FILE",
-    "SET_DISPLAY_GROUP",
-    "SET_DISPLAY_TEXT",
-    "SET_EXTRUDER_ROTATION_DISTANCE",
-    "SET_FAN_SPEED",
-    "SET_FILAMENT_SENSOR",
-    "SET_HEATER_TEMPERATURE",
-    "SET_IDLE_TIMEOUT",
-    "SET_INPUT_SHAPER",
-    "SET_LED",
-    "SET_LED_EFFECT",
-    "SET_LED_TEMPLATE",
-    "SET_PIN",
-    "SET_PRESSURE_ADVANCE",
-    "SET_PRINT_STATS_INFO",
-    "SET_SERVO",
-    "SET_STEPPER_ENABLE",
-    "SET_TEMPERATURE_FAN_TARGET",
-    "SET_TMC_CURRENT",
-    "SET_TMC_FIELD",
-    "SET_VELOCITY_LIMIT",
-    "SET_Z_THERMAL_ADJUST",
-    "SKEW_PROFILE",
-    "STATUS",
-    "STOP_LED_EFFECTS",
-    "SYNC_EXTRUDER_MOTION",
-    "TEMPERATURE_WAIT",
-    "TUNING_TOWER",
-    "TURN_OFF_HEATERS",
-];
+/// Built-in commands that change something for later moves or for macros, but do not move the head themselves.
+const STILL: &str = "ACTIVATE_EXTRUDER BED_MESH_OFFSET DUMP_TMC ECHO EXCLUDE_OBJECT EXCLUDE_OBJECT_DEFINE \
+    EXCLUDE_OBJECT_END EXCLUDE_OBJECT_START HEATER_INTERRUPT INIT_TMC MPC_SET PID_PROFILE RESET_VELOCITY_LIMIT \
+    SDCARD_RESET_FILE SET_SERVO SET_TMC_FIELD SET_Z_THERMAL_ADJUST SKEW_PROFILE TUNING_TOWER";
 
 /// Commands that take the nozzle down to the bed at places of their own.
 const PROBING: &[&str] = &[
@@ -88,7 +37,10 @@ const PROBING: &[&str] = &[
 
 pub fn stands_still(name: &str) -> bool {
     // OctoPrint keeps its @ commands to itself, and seqguard's own commands only ever lift.
-    STILL.contains(&name) || (name.starts_with('@') && !is_pause(name)) || name.starts_with("SEQGUARD_")
+    never_moves(name)
+        || STILL.split(' ').any(|known| known == name)
+        || (name.starts_with('@') && !is_pause(name))
+        || name.starts_with("SEQGUARD_")
 }
 
 /// Whether the command waits for the user, and then puts the head back where it was.

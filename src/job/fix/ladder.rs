@@ -1,5 +1,7 @@
 //! The steps that need the planner: reorder, move, plates.
 
+use std::time::{Duration, Instant};
+
 use super::wishes::Wishes;
 use super::{Candidate, Change, Clash, Mend, Obstacle, OutputError, Refusal, Request, comment};
 use crate::check::{RESOLUTION, Verdict};
@@ -50,15 +52,21 @@ pub(super) fn climb(
         printing: names[conflict.later].to_owned(),
     };
     let (mut failure, mut tried, budget) = (Failure::Setback(setback), Vec::new(), (request.budget)());
+    let (limit, mut solver_time) = (budget.remaining(), Duration::ZERO);
     let steps: [(Mend, Planner); 3] =
         [(Mend::Reorder, plan::reorder), (Mend::Move, plan::relocate), (Mend::Plates, plan::split)];
     for (step, planner) in steps.into_iter().filter(|(step, _)| *step <= request.max_mend) {
-        failure = match planner(&layout, &budget) {
+        // Writing and checking a file that then fails is not the solver's time.
+        let began = Instant::now();
+        let mending =
+            planner(&layout, &Budget { deadline: began + limit.saturating_sub(solver_time), ..budget.clone() });
+        solver_time += began.elapsed();
+        failure = match mending {
             Mending::Impossible(conflicts) => Failure::Impossible(step, conflicts.iter().map(clash).collect()),
             Mending::OutOfTime => Failure::OutOfTime,
             Mending::Plates(plates) if tried.contains(&plates) => failure,
             Mending::Plates(plates) => match write(request, workshop, job, &plates) {
-                Ok(candidate) => return Ok(candidate),
+                Ok(candidate) => return Ok(Candidate { solver_time, ..candidate }),
                 Err(setback @ Setback::Error(_)) => return Err(Failure::Setback(setback)),
                 Err(setback) => {
                     tried.push(plates);
@@ -97,7 +105,7 @@ fn write(request: &Request, workshop: &Workshop, job: &Grouped, plates: &[Vec<Sh
         let which = if plates.len() > 1 { format!("; this is plate {}", index + 1) } else { String::new() };
         files.push(workshop.make(&itinerary, &comment(&format!("{summary}{which}")))?);
     }
-    Ok(Candidate { mend, files, summary, objects })
+    Ok(Candidate { mend, files, summary, objects, solver_time: Duration::ZERO })
 }
 
 impl Failure {

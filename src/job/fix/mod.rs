@@ -5,6 +5,7 @@ mod wishes;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::check::examine;
 pub use super::drafts::OutputError;
@@ -69,6 +70,7 @@ pub struct Mended {
     /// In print order; empty if every object keeps its place and its turn.
     pub objects: Vec<Change>,
     pub warnings: Vec<String>,
+    pub solver_time: Duration,
 }
 
 /// Why a job was not mended.
@@ -106,6 +108,13 @@ struct Candidate {
     files: Vec<Passed>,
     summary: String,
     objects: Vec<Change>,
+    solver_time: Duration,
+}
+
+impl Candidate {
+    fn in_place(mend: Mend, file: Passed, summary: String) -> Self {
+        Self { mend, files: vec![file], summary, objects: Vec::new(), solver_time: Duration::ZERO }
+    }
 }
 
 /// Climbs the ladder until a step gives files that the checker passes.
@@ -132,12 +141,7 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     if is_safe && !must_regroup {
         let file = Passed { draft: unchanged(&workshop)?, warnings: findings.warnings };
         let summary = "the job is safe as it is".to_owned();
-        return publish(
-            request,
-            &workshop,
-            Candidate { mend: Mend::None, files: vec![file], summary, objects: Vec::new() },
-        )
-        .map(Ok);
+        return publish(request, &workshop, Candidate::in_place(Mend::None, file, summary)).map(Ok);
     }
     refuse_container_name(request.out)?;
     let mut setback = Setback::Unsafe(Box::new(findings.clone()));
@@ -171,7 +175,7 @@ fn lift(workshop: &Workshop, findings: &crate::check::Findings) -> Result<Candid
     let summary =
         format!("lifted {} above the finished parts", report::words::counted(itinerary.lifted_travels(), "travel"));
     let file = workshop.make(&itinerary, &comment(&summary))?;
-    Ok(Candidate { mend: Mend::Lift, files: vec![file], summary, objects: Vec::new() })
+    Ok(Candidate::in_place(Mend::Lift, file, summary))
 }
 
 fn comment(summary: &str) -> String {
@@ -223,7 +227,7 @@ fn plate_path(out: &Path, plate: usize) -> PathBuf {
 }
 
 fn publish(request: &Request, workshop: &Workshop, candidate: Candidate) -> Result<Mended, OutputError> {
-    let Candidate { mend, files, summary, objects } = candidate;
+    let Candidate { mend, files, summary, objects, solver_time } = candidate;
     let outputs: Vec<PathBuf> = match files.len() {
         1 => vec![request.out.to_owned()],
         count => (0..count).map(|plate| plate_path(request.out, plate)).collect(),
@@ -237,5 +241,5 @@ fn publish(request: &Request, workshop: &Workshop, candidate: Candidate) -> Resu
         let new: Vec<String> = file.warnings.into_iter().filter(|warning| !warnings.contains(warning)).collect();
         warnings.extend(new);
     }
-    Ok(Mended { mend, outputs, summary, objects, warnings })
+    Ok(Mended { mend, outputs, summary, objects, warnings, solver_time })
 }

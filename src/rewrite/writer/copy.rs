@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::super::describe::Verdict;
 use super::super::edit;
 use super::super::follower::{Kind, Mark, Step};
-use super::super::gap::{self, AWAY};
+use super::super::gap;
 use super::super::itinerary::Visit;
 use super::{BUFFER, Result, Writer};
 use crate::gcode::Line;
@@ -128,7 +128,8 @@ impl Writer<'_> {
     pub(super) fn copy(&mut self, visit: &Visit, from: &Mark) -> Result<()> {
         let (source, end) = (&visit.survey.source, &visit.piece().end);
         let stop = &self.itinerary.objects[visit.object];
-        let (near, mut offset) = (stop.bounds.grown(AWAY), from.offset);
+        let (near, mut offset) =
+            (gap::neighbourhood(stop.bounds, source.setup.config.printer.bed.bounds()), from.offset);
         let progress = |writer: &mut Self, offset: u64| {
             if let Some(description) = &mut writer.description {
                 description.offset = offset;
@@ -166,13 +167,12 @@ impl Writer<'_> {
 
     /// Copies the retraction and the wipe that follow a visit's piece.
     pub(super) fn copy_wipe(&mut self, visit: &Visit, from: &Mark, end: u64) -> Result<()> {
-        let everywhere = Rect { min: Rect::EMPTY.max, max: Rect::EMPTY.min };
         self.reader.seek(from);
         self.is_away = false;
         visit.survey.source.lines(from.offset, end, |line| {
             let (start, step) = (self.buffer.len(), self.reader.run(line, &mut ())?);
             if gap::is_wipe_line(&step) {
-                self.append_shifted(line, &step, visit.by, everywhere);
+                self.append_shifted(line, &step, visit.by, Rect::EVERYWHERE);
             }
             self.follow(start).map(|()| true)
         })

@@ -13,6 +13,7 @@ use super::itinerary::{Itinerary, Visit};
 use super::source::END;
 use super::survey::Survey;
 use super::{Result, RewriteError};
+use crate::gcode::State;
 use crate::geometry::Rect;
 
 /// Bytes gathered before a write.
@@ -196,15 +197,15 @@ impl Writer<'_> {
 
     fn surroundings(&self, visit: &Visit, gap: usize) -> Surroundings {
         let itinerary = self.itinerary;
-        let bounds = |index: Option<usize>| match (index, &itinerary.objects[visit.object].placed) {
-            (Some(index), Some(placed)) => placed.job.bounds_of(index),
-            (Some(index), None) => itinerary.objects[index].bounds,
-            (None, _) => Rect::EMPTY,
+        let (pieces, bed) = (&visit.survey.pieces, visit.survey.source.setup.config.printer.bed.bounds());
+        let near = |index: usize, mark: &Mark| match &itinerary.objects[visit.object].placed {
+            Some(placed) => gap::neighbourhood(placed.job.bounds_of(index), bed),
+            None => gap::neighbourhood(Rect::around([mark.state.at.xy()]), bed),
         };
-        let bed = visit.survey.source.setup.config.printer.bed.bounds();
+        let before = gap.checked_sub(1).map_or(Rect::EMPTY, |before| near(before, &pieces[before].end));
         // Between brims, too, travel goes all over the bed.
         let roams = itinerary.is_interleaved || (self.description.is_some() && visit.piece().is_loose);
-        Surroundings { near: [bounds(gap.checked_sub(1)), bounds(Some(gap))], roaming: roams.then_some(bed) }
+        Surroundings { near: [before, near(gap, &pieces[gap].start)], roaming: roams.then_some(bed) }
     }
 
     /// Copies a gap's comments and commands, and its errand. `is_own`: the gap led to this piece in the job.
@@ -252,16 +253,9 @@ impl Writer<'_> {
         let floor = self.printer.machine.state.at.z;
         let wipe_end = gap::wipe_end(&frame.source, &mut self.reader, &start, END)?;
         self.set_frame(&wipe_end.state)?;
-        // The end code's own retraction may come on top of ours; ours is never undone above a finished part.
-        let now = self.printer.machine.state;
-        self.resume(
-            &crate::gcode::State {
-                retracted: now.retracted,
-                firmware_retracted: now.firmware_retracted,
-                ..wipe_end.state
-            },
-            0.0,
-        )?;
+        // Our retraction is never undone above a finished part.
+        let State { retracted, firmware_retracted, .. } = self.printer.machine.state;
+        self.resume(&State { retracted, firmware_retracted, ..wipe_end.state }, 0.0)?;
         self.reader.seek(&start);
         frame.source.lines(start.offset, END, |line| {
             let is_wipe = self.reader.offset < wipe_end.offset;
