@@ -28,6 +28,8 @@ mod job;
 
 mod agent;
 
+mod setup;
+
 mod cli;
 
 pub use cli::main;

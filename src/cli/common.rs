@@ -28,14 +28,15 @@ pub type Outcome<T = Status> = Result<T, Box<dyn std::error::Error>>;
 /// The `--config` option.
 #[derive(clap::Args)]
 pub struct ConfigArg {
-    /// The printer's config
-    #[arg(long, short, value_name = "FILE")]
-    config: PathBuf,
+    /// The printer's config [default: the first of ./seqguard.toml, ~/.config/seqguard/config.toml,
+    /// ~/printer_data/config/seqguard.toml, ~/.octoprint/seqguard.toml and /etc/seqguard/config.toml]
+    #[arg(long, short, value_name = "FILE", env = "SEQGUARD_CONFIG")]
+    config: Option<PathBuf>,
 }
 
 impl ConfigArg {
     pub fn load(&self) -> Outcome<Config> {
-        Ok(Config::load(&self.config)?)
+        Ok(Config::load(&self.config.clone().map_or_else(crate::setup::find_config, Ok)?)?)
     }
 }
 

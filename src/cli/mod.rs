@@ -3,18 +3,33 @@
 mod arrange;
 mod check;
 mod common;
+mod doctor;
 mod fix;
+mod init;
+mod install;
+mod manual;
+mod post_process;
 mod run;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use common::Status;
 
+const EXAMPLES: &str = "\
+Examples:
+  seqguard init                           describe the printer
+  seqguard check plate.gcode              will it collide?
+  seqguard fix plate.gcode -o safe.gcode  mend it
+  seqguard arrange clip.stl:8 -o plates   place models
+  sudo seqguard install                   have every job checked before it starts
+
+Exit status: 0 safe or done; 1 collides, or cannot be mended or placed; 2 bad call, config or input; 3 cannot tell.";
+
 /// Keeps the print head from hitting finished parts when objects are printed one after another.
 #[derive(Parser)]
-#[command(name = "seqguard", version)]
+#[command(name = "seqguard", version, after_help = EXAMPLES, max_term_width = 120)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -26,6 +41,13 @@ enum Command {
     Fix(fix::Args),
     Arrange(arrange::Args),
     Run(run::Args),
+    Init(init::Args),
+    Install(install::Args),
+    Uninstall(install::UndoArgs),
+    Doctor(doctor::Args),
+    PostProcess(post_process::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 /// Runs the command line of this process.
@@ -35,6 +57,13 @@ pub fn main() -> ExitCode {
         Command::Fix(args) => fix::run(&args),
         Command::Arrange(args) => arrange::run(&args),
         Command::Run(args) => run::run(&args),
+        Command::Init(args) => init::run(&args),
+        Command::Install(args) => install::run(&args),
+        Command::Uninstall(args) => install::undo(&args),
+        Command::Doctor(args) => doctor::run(&args),
+        Command::PostProcess(args) => post_process::run(&args),
+        Command::Completions(args) => manual::completions(&args, Cli::command()),
+        Command::Man(args) => manual::man(&args, Cli::command()),
     };
     let status = outcome.unwrap_or_else(|error| {
         eprintln!("seqguard: {error}");

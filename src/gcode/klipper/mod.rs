@@ -122,6 +122,25 @@ impl Klipper {
         })
     }
 
+    pub fn has_section(&self, name: &str) -> bool {
+        self.facts.sections.get(name).is_some()
+    }
+
+    /// The lines of every branch of a macro and of the macros that it names, with their expressions left unknown.
+    pub fn reachable_lines(&self, name: &str) -> Vec<&str> {
+        let (mut names, mut lines, mut next) = (vec![name.to_owned()], Vec::new(), 0);
+        while let Some(name) = names.get(next).cloned() {
+            next += 1;
+            let Some(Target::Script(section)) = self.commands.targets.get(&name) else { continue };
+            let outline = self.commands.scripts.get(section).and_then(|script| script.outline.as_deref().ok());
+            for line in outline.unwrap_or("").lines().map(str::trim) {
+                names.extend(Some(commands::split(line).0).filter(|called| !names.contains(called)));
+                lines.push(line);
+            }
+        }
+        lines
+    }
+
     /// An option as the config spells it.
     pub fn option(&self, section: &str, option: &str) -> Option<&str> {
         self.facts.sections.text(section, option)

@@ -71,7 +71,7 @@ fn the_usual_macros_give_their_moves() {
         ("M600", "PAUSE|G90|G1 Z10.0|G1 X10 Y240.0 F3000.0"),
         ("RESUME", "M109 S0.0|RESUME"),
         ("CANCEL_PRINT", "G90|G1 Z10.0|G1 X240.0 Y240.0 F3000.0|TURN_OFF_HEATERS|CANCEL_PRINT"),
-        ("TAKE_PICTURE", "PAUSE|G0 X5 Y245"),
+        ("TAKE_PICTURE", "PAUSE|G0 X125 Y245"),
         (
             "PRINT_END",
             "SAVE_GCODE_STATE NAME=ending|G91|G1 E-2 F1800|G90|TURN_OFF_HEATERS|G0 Z9.0|G0 X125.0 Y248.0|\

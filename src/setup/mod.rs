@@ -1,0 +1,8 @@
+//! Getting a printer guarded: writing its config, installing beside its host, and testing the result.
+
+pub mod doctor;
+pub mod init;
+pub mod install;
+mod instance;
+
+pub use instance::{HostKind, Instance, find_config, personal_config};
