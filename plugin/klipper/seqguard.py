@@ -717,8 +717,8 @@ class SeqGuard:
 
     def cmd_ARRANGE(self, gcmd: Any) -> None:
         """Arrange a model, or a zip of models, into plates"""
-        rotate = gcmd.get_int("ROTATE", None)
-        self._work_on_file(gcmd, "arrange", rotate=None if rotate is None else bool(rotate))
+        rotate, copies = gcmd.get_int("ROTATE", None), gcmd.get_int("COPIES", None, minval=1, maxval=10000)
+        self._work_on_file(gcmd, "arrange", rotate=None if rotate is None else bool(rotate), copies=copies)
 
     def cmd_PRINT(self, gcmd: Any) -> None:
         """Print a file if it is safe, and otherwise its mended copy"""

@@ -18,6 +18,7 @@ use tracing::{info, warn};
 
 use super::host::PROTOCOL;
 use super::mend::Wish;
+use super::models::Layout;
 use super::name::FileName;
 use super::splice::{self, Piece};
 use super::transfer::LocalCopy;
@@ -41,7 +42,8 @@ enum Request {
     },
     Arrange {
         file: FileName,
-        rotate: Option<bool>,
+        #[serde(flatten)]
+        layout: Layout,
     },
     Status,
     BedClear,
@@ -138,7 +140,7 @@ impl Gate {
                 let case = agent.open_case(&file, Lane::Background).await?;
                 Ok(agent.mend(&case, Wish::Asked { sequential }).await?.report)
             }
-            Request::Arrange { file, rotate } => Ok(agent.arrange(&file, rotate).await?.report),
+            Request::Arrange { file, layout } => Ok(agent.arrange(&file, layout).await?.report),
             Request::Status => self.status().await,
             Request::BedClear => {
                 agent.confirm_bed().await?;

@@ -1,28 +1,59 @@
 //! Uploaded models, arranged into plates beside them.
 
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::path::Path;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use tracing::info;
 
 use super::mend::Solution;
 use super::name::FileName;
+use super::transfer::{LocalCopy, Placed};
+use super::verdict::Setting;
 use super::worker::Lane;
-use super::{Agent, Result, digest};
+use super::{Agent, Error, Result, digest};
+use crate::files;
 
 /// Stands in the name of every plate.
 pub const ARRANGED: &str = "-arranged-";
-const PLATES: &str = ".plates";
 /// For all the slicing of one upload. The slicer has a limit of its own for each model.
 const SLICING: Duration = Duration::from_secs(3600);
+const MAX_MANIFEST_BYTES: u64 = 64 << 10;
+
+/// What a request may say about an arrangement.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Layout {
+    pub rotate: Option<bool>,
+    pub copies: Option<NonZeroU32>,
+}
+
+/// The files that a manifest names. `arrange` explains what is wrong with one that cannot be read.
+fn listed_in(manifest: &Path) -> Vec<String> {
+    #[derive(Deserialize)]
+    struct Manifest {
+        copies: BTreeMap<String, u64>,
+    }
+    let small = std::fs::metadata(manifest).is_ok_and(|about| about.len() <= MAX_MANIFEST_BYTES);
+    let text = small.then(|| std::fs::read(manifest).ok()).flatten().map(|bytes| files::decode_text(&bytes));
+    let copies = text.and_then(|text| toml::from_str::<Manifest>(&text).ok()).map(|manifest| manifest.copies);
+    copies.into_iter().flatten().filter(|(_, count)| *count > 0).map(|(model, _)| model).collect()
+}
 
 impl Agent {
-    /// Runs `arrange` on a model, or a zip of models, on the host.
-    pub(super) async fn arrange(&self, name: &FileName, rotate: Option<bool>) -> Result<Solution> {
+    /// Runs `arrange` on a model, a zip of models or a manifest on the host.
+    pub(super) async fn arrange(&self, name: &FileName, layout: Layout) -> Result<Solution> {
         let limits = &self.config.agent;
-        let rotate = rotate.unwrap_or(limits.rotate);
         let setting = self.setting().await?;
-        let model = self.fetch(name).await?;
-        let key = digest::key(&["arrange", &setting.key, &model.sha256, name.as_str(), &rotate.to_string()]);
+        let upload = self.fetch(name).await?;
+        let listed = self.fetch_listed(name, &upload).await?;
+        let source = upload.argument.clone() + &layout.copies.map(|count| format!(":{count}")).unwrap_or_default();
+        let budget = limits.arrange_time_limit.0.as_secs_f64().to_string();
+        let mut args = vec![&source, "--copies-from-names", "-o", ".plates", "--time-limit", &budget];
+        args.extend(layout.rotate.unwrap_or(limits.rotate).then_some("--rotate"));
+        let key = digest::key(&["arrange", &setting.key, &upload.sha256, &listed, name.as_str(), &args.join(" ")]);
         let _lock = self.locks.take(&key).await;
         if let Some(earlier) = self.store.recall::<Solution>(key.clone()).await
             && !earlier.files.is_empty()
@@ -30,31 +61,60 @@ impl Agent {
         {
             return Ok(earlier);
         }
-        let budget = limits.arrange_time_limit.0.as_secs_f64().to_string();
-        let mut options = vec!["-o", PLATES, "--time-limit", &budget];
-        options.extend(rotate.then_some("--rotate"));
         let slicing = if self.config.slicer.is_some() { SLICING } else { Duration::ZERO };
         let limit = limits.arrange_time_limit.0 + limits.check_time_limit.0 + slicing;
-        let turn = self.workers.turn(Lane::Solver).await;
-        let said = self.work(&turn, &setting, ("arrange", &model, &options), limit).await?;
-        drop(turn);
-        let folder = model.folder().join(PLATES);
-        let made = std::fs::read_dir(&folder).into_iter().flatten().flatten();
-        let mut leaves: Vec<String> = made.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-        leaves.retain(|leaf| leaf.ends_with(".3mf") || leaf.ends_with(".gcode"));
-        // In plate order: plate2 comes before plate10.
-        leaves.sort_by_key(|leaf| (leaf.find('.'), leaf.clone()));
+        let mut said = self.workers.turn(Lane::Solver).await.run("arrange", &args, upload.folder(), limit).await?;
         let mut files = Vec::new();
-        for leaf in leaves {
-            let (source, plate) = (folder.join(&leaf), name.with_ending(&format!("{ARRANGED}{leaf}")));
-            files.push(match plate.is_job() {
-                true => self.place_checked(&source, &plate, &setting).await?,
-                false => self.place(&source, &plate).await?,
-            });
+        for plate in said.get_mut("plates").and_then(Value::as_array_mut).into_iter().flatten() {
+            files.extend(self.place_plate(plate, name, upload.folder(), &setting).await?);
         }
         info!("{name} is arranged into {} file(s)", files.len());
         let solution = Solution::new(said, files);
         self.store.remember(key.clone(), &solution).await;
         Ok(solution)
+    }
+
+    /// Fetches the models that a manifest names to its side, and returns their digests.
+    async fn fetch_listed(&self, name: &FileName, upload: &LocalCopy) -> Result<String> {
+        let mut digests = String::new();
+        for model in if name.is_manifest() { listed_in(&upload.path()) } else { Vec::new() } {
+            let below = FileName::try_from(model.trim_start_matches("./").to_owned())?;
+            let copy = self.fetch(&FileName::try_from(format!("{}/{}", name.folder(), below.as_str()))?).await;
+            // A missing upload passes in silence, but this must be said.
+            let copy = copy.map_err(|error| match error {
+                Error::Missing(message) => Error::Failed(format!("{message}: upload the manifest after its models")),
+                other => other,
+            })?;
+            let path = upload.folder().join(below.as_str());
+            std::fs::create_dir_all(files::folder_of(&path))?;
+            std::fs::rename(copy.path(), path)?;
+            digests += &copy.sha256;
+        }
+        Ok(digests)
+    }
+
+    /// Places the files of one plate of the report, which from then on calls them by their names on the host.
+    async fn place_plate(
+        &self,
+        plate: &mut Value,
+        upload: &FileName,
+        folder: &Path,
+        setting: &Setting,
+    ) -> Result<Vec<Placed>> {
+        let Some(plate) = plate.as_object_mut() else { return Ok(Vec::new()) };
+        plate.remove("svg");
+        let mut files = Vec::new();
+        for kind in ["3mf", "gcode"] {
+            let Some(Value::String(path)) = plate.get_mut(kind) else { continue };
+            let source = folder.join(&path);
+            let name = upload.with_ending(&format!("{ARRANGED}{}", path.rsplit('/').next().unwrap_or(kind)));
+            let placed = match kind {
+                "gcode" => self.place_checked(&source, &name, setting).await?,
+                _ => self.place(&source, &name).await?,
+            };
+            *path = placed.name.as_str().to_owned();
+            files.push(placed);
+        }
+        Ok(files)
     }
 }

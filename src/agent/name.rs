@@ -64,8 +64,13 @@ impl FileName {
         self.has_extension(&[".gcode", ".gco", ".g"])
     }
 
+    /// Whether `arrange` takes it.
     pub fn is_model(&self) -> bool {
-        self.has_extension(&[".stl", ".obj", ".3mf", ".zip"])
+        self.has_extension(&[".stl", ".obj", ".3mf", ".zip"]) || self.is_manifest()
+    }
+
+    pub fn is_manifest(&self) -> bool {
+        ["copies.toml", "manifest.toml"].iter().any(|ending| self.leaf().to_ascii_lowercase().ends_with(ending))
     }
 
     /// A name in the same folder, with `ending` in place of the extension.

@@ -46,7 +46,7 @@ pub fn klipper_status(config: &MoonrakerConfig) -> Result<Value> {
     block(async { Ok(Moonraker::new(config)?.macros().await?.unwrap_or_default().into()) })
 }
 
-/// Restarts Klipper, which ends any print.
+/// Restarts Klipper, unless that could end a print.
 pub fn restart_klipper(config: &MoonrakerConfig) -> Result<()> {
     block(async { Moonraker::new(config)?.restart_klipper().await })
 }

@@ -12,7 +12,7 @@ use tokio::sync::Notify;
 use tracing::{info, warn};
 
 use super::mend::MENDED;
-use super::models::ARRANGED;
+use super::models::{ARRANGED, Layout};
 use super::name::FileName;
 use super::turns::Retry;
 use super::worker::Lane;
@@ -141,7 +141,7 @@ impl<'a> Uploads<'a> {
 
     async fn solve(&self, name: &FileName) -> Result<()> {
         if name.is_model() {
-            let mut said = self.agent.arrange(name, None).await?.report;
+            let mut said = self.agent.arrange(name, Layout::default()).await?.report;
             said.insert("file".to_owned(), name.as_str().into());
             self.agent.notify("arrange", said).await;
         } else {

@@ -54,9 +54,13 @@ impl Moonraker {
         Ok(self.api.get(path).await.map_err(klipper_away)?["result"].take())
     }
 
-    /// Restarts Klipper, which ends any print.
+    /// Restarts Klipper, unless that could end a print.
     pub async fn restart_klipper(&self) -> Result<()> {
-        self.api.post("printer/restart", &json!({})).await.map(drop)
+        let status = self.query(report(json!({"print_stats": ["state"]}))).await?;
+        match status.get("print_stats").and_then(|stats| stats["state"].as_str()) {
+            None | Some("printing" | "paused") => Err(Error::Unavailable("Klipper may be printing".to_owned())),
+            Some(_) => self.api.post("printer/restart", &json!({})).await.map(drop),
+        }
     }
 
     /// The status of `objects`, once Klipper has loaded its config.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::agent::digest;
+use crate::agent::models::Layout;
 use crate::agent::name::{FileName, clip};
 
 pub const MAX_BYTES: usize = 1 << 20;
@@ -37,7 +38,7 @@ pub struct Order {
     pub source: Source,
     pub sha256: Option<String>,
     pub sequential: bool,
-    pub rotate: Option<bool>,
+    pub layout: Layout,
 }
 
 pub enum Message {
@@ -57,7 +58,8 @@ struct Fields {
     sha256: Option<String>,
     #[serde(default)]
     sequential: bool,
-    rotate: Option<bool>,
+    #[serde(flatten)]
+    layout: Layout,
 }
 
 /// The id alone, which spares building the rest of a message that is too large.
@@ -107,7 +109,7 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     let file = fields.file.or_else(|| default_name(&source, fields.action));
     let file = file.ok_or("name a `file` on the host, or give `content`, `content_base64` or a `url`")?;
     let order =
-        Order { action: fields.action, file, source, sha256, sequential: fields.sequential, rotate: fields.rotate };
+        Order { action: fields.action, file, source, sha256, sequential: fields.sequential, layout: fields.layout };
     Ok(Message::Job(order, content))
 }
 

@@ -65,7 +65,7 @@ impl Service<'_> {
         }
         let name = entry.order.file.clone();
         if action == Action::Arrange {
-            return self.conclude(entry, agent.arrange(&name, entry.order.rotate).await?).await;
+            return self.conclude(entry, agent.arrange(&name, entry.order.layout).await?).await;
         }
         let verdict = agent.verdict(&setting, &job, Lane::Background).await?;
         let case = Case { name, job, setting, verdict };
