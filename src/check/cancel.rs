@@ -25,6 +25,8 @@ struct Span {
     object: Option<ObjectId>,
     /// Where the head was at the label.
     start: Option<Vec3>,
+    /// Every shadow is this object's own, so nothing happens to them until it closes.
+    is_quiet: bool,
     /// Its leftmost, frontmost, rightmost and rearmost points, near its first layer.
     outermost: Option<[Vec3; 4]>,
 }
@@ -47,7 +49,8 @@ impl Cancelling {
         match *marker {
             Marker::Open(style, _) if style.names_objects() && self.style.is_none_or(|own| style <= own) => {
                 self.close();
-                (self.style, self.span) = (Some(style), Some(Span { object: None, start: None, outermost: None }));
+                (self.style, self.span) =
+                    (Some(style), Some(Span { object: None, start: None, is_quiet: false, outermost: None }));
             }
             Marker::Close(style) if self.style == Some(style) => self.close(),
             _ => {}
@@ -55,7 +58,7 @@ impl Cancelling {
     }
 
     fn close(&mut self) {
-        let Some(Span { object: Some(object), start, outermost }) = self.span.take() else { return };
+        let Some(Span { object: Some(object), start, outermost, .. }) = self.span.take() else { return };
         // A shadow that is still apart from the head stays where it is.
         let start = start.filter(|_| self.shadows.iter().all(|(own, _)| *own != object));
         let stops = start.into_iter().chain(outermost.into_iter().flatten());
@@ -69,7 +72,7 @@ impl Cancelling {
     /// Whether a move outside of [`Cancelling::extruded`] needs to be seen.
     #[inline]
     pub fn is_alert(&self) -> bool {
-        !self.shadows.is_empty() || self.span.as_ref().is_some_and(|span| span.start.is_none())
+        self.span.as_ref().map_or(!self.shadows.is_empty(), |span| !span.is_quiet)
     }
 
     /// Takes an extrusion of `object`. `is_below_top`: something taller stands on the bed.
@@ -91,20 +94,22 @@ impl Cancelling {
 
     /// Follows a move with every shadow. `in_object` is the object whose label is open, if it has been seen before.
     pub fn moved(&mut self, step: &Move, line: u64, in_object: Option<ObjectId>, guard: &mut Guard) {
+        let dropped = self.span.as_ref().and_then(|span| span.object.or(in_object));
         if let Some(span) = &mut self.span {
             span.start = span.start.or(Some(step.from));
+            span.is_quiet = self.shadows.iter().all(|(cancelled, _)| dropped == Some(*cancelled));
         }
         if step.from == step.to {
             return;
         }
         let is_sideways = step.from.xy() != step.to.xy();
-        let dropped = self.span.as_ref().and_then(|span| span.object.or(in_object));
         self.shadows.retain_mut(|(cancelled, at)| {
             if dropped == Some(*cancelled) {
                 return true;
             }
             let to = if is_sideways { step.to } else { at.xy().at_height(step.to.z) };
-            if let Some((part, contact)) = guard.try_move(*at, to, Some(*cancelled)) {
+            let rises = !is_sideways && to.z >= at.z;
+            if !rises && let Some((part, contact)) = guard.try_move(*at, to, Some(*cancelled)) {
                 self.fragile_lines.extend((self.fragile_lines.last() != Some(&line)).then_some(line));
                 if self.hazards.iter().all(|hazard| hazard.cancelled != *cancelled) {
                     self.hazards.push(Hazard { cancelled: *cancelled, line, part, contact });

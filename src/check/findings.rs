@@ -1,5 +1,6 @@
 //! What a check finds.
 
+use crate::config::Firmware;
 use crate::geometry::Vec3;
 
 /// The answer, from best to worst.
@@ -61,6 +62,8 @@ pub struct Findings {
     pub is_past_lifting: bool,
     /// The sideways length of all extrusion that stands, summed along the axes: what a mend must keep.
     pub path_length: f64,
+    /// Whose reading of the job this is.
+    pub firmware: Firmware,
     pub is_labelled: bool,
     /// It goes back down to the bed for another object.
     pub is_sequential: bool,

@@ -44,31 +44,24 @@ pub fn run(
     let mut lines = Lines::new(text, firmware);
     let mut machine = Machine::new(setup, firmware);
     let mut checker = Checker::new(setup, names, purpose);
-    let outcome = feed(&mut lines, &mut machine, &mut checker, firmware);
-    let findings = outcome.and_then(|()| checker.finish()).map_err(|fault| (fault, lines.number));
+    let outcome = feed(&mut lines, &mut machine, &mut checker);
+    let findings = outcome
+        .and_then(|()| checker.finish())
+        .map(|findings| Findings { firmware, ..findings })
+        .map_err(|fault| (fault, lines.number));
     Pass { findings, firmwares_differ: machine.firmwares_differ || lines.saw_lone_cr }
 }
 
-fn feed(
-    lines: &mut Lines<impl Read>,
-    machine: &mut Machine,
-    checker: &mut Checker,
-    firmware: Firmware,
-) -> Result<(), Fault> {
+fn feed(lines: &mut Lines<impl Read>, machine: &mut Machine, checker: &mut Checker) -> Result<(), Fault> {
     lines.expect_text()?;
     while let Some(line) = lines.next_line()? {
         checker.line += 1;
         if !line.is_terminated() {
             checker.ending.unterminated(&line);
-            // Klipper never runs a last line that has no line break.
-            if !line.text.trim_ascii_start().starts_with(b";") {
-                machine.firmwares_differ = true;
-                if firmware == Firmware::Klipper {
-                    break;
-                }
-            }
         }
-        machine.run(line.text, checker)?;
+        if machine.runs(&line) {
+            machine.run(line.text, checker)?;
+        }
         if checker.has_seen_enough {
             break;
         }

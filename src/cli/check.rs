@@ -1,10 +1,14 @@
 //! `seqguard check`.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::common::{ConfigArg, Outcome, Status, print};
 use crate::check::Verdict;
 use crate::config::Config;
+use crate::files::same_file;
 use crate::gcode::Setup;
 use crate::gcode::klipper::Klipper;
 use crate::report::words::shell_word;
@@ -12,7 +16,7 @@ use crate::{job, report};
 
 const EXAMPLES: &str = "\
 Examples:
-  seqguard check plate.gcode --config printer.toml
+  seqguard check plate.gcode --config printer.toml --html plate.html
   seqguard check plate.gcode --klipper-config ~/printer_data/config/printer.cfg --json
 
 Exit status: 0 safe, 1 collides, 2 bad input, 3 cannot tell.";
@@ -23,6 +27,9 @@ Exit status: 0 safe, 1 collides, 2 bad input, 3 cannot tell.";
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
+    /// Also write where each move of the head ends, as CSV
+    #[arg(long, value_name = "OUT")]
+    moves: Option<PathBuf>,
 }
 
 /// What `check` and `fix` both take.
@@ -36,6 +43,9 @@ pub struct JobArgs {
     /// Klipper's printer.cfg, to follow the printer's own macros and homing
     #[arg(long, value_name = "FILE")]
     klipper_config: Option<PathBuf>,
+    /// Also write a page with pictures of the job
+    #[arg(long, value_name = "OUT")]
+    pub html: Option<PathBuf>,
     /// Print the result as one JSON object
     #[arg(long)]
     pub json: bool,
@@ -44,6 +54,17 @@ pub struct JobArgs {
 impl JobArgs {
     pub fn load(&self) -> Outcome<(Config, Option<Klipper>)> {
         Ok((self.config.load()?, self.klipper_config.as_deref().map(Klipper::load).transpose()?))
+    }
+
+    /// Refuses a side output that would replace one of the inputs.
+    pub fn guard_inputs(&self, config: &Config, out: Option<&Path>) -> Outcome<()> {
+        let inputs = [Some(self.path.as_path()), Some(config.path.as_path()), self.klipper_config.as_deref()];
+        match out.filter(|out| inputs.into_iter().flatten().any(|input| same_file(input, out))) {
+            Some(out) => {
+                Err(format!("{}: this is an input, which is never changed. Give another name.", out.display()).into())
+            }
+            None => Ok(()),
+        }
     }
 
     fn fix_command(&self, config: &Config) -> String {
@@ -57,9 +78,32 @@ impl JobArgs {
     }
 }
 
-pub fn run(Args { job }: &Args) -> Outcome {
+/// Shows that long work goes on. It draws on standard error, only on a terminal, and not during the first moments.
+pub fn spinner(doing: &'static str) -> ProgressBar {
+    let bar = ProgressBar::new_spinner().with_message(doing).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.set_style(ProgressStyle::with_template("{spinner} {elapsed:>4} {msg}").unwrap_or_else(|_| bar.style()));
+        let later = bar.downgrade();
+        std::thread::spawn(move || {
+            std::thread::sleep(Duration::from_millis(400));
+            later.upgrade().inspect(|bar| bar.enable_steady_tick(Duration::from_millis(150)));
+        });
+    }
+    bar
+}
+
+pub fn run(Args { job, moves }: &Args) -> Outcome {
     let (config, klipper) = job.load()?;
-    let findings = job::check::check(&job.path, Setup { config: &config, klipper: klipper.as_ref() })?;
+    [&job.html, moves].into_iter().try_for_each(|out| job.guard_inputs(&config, out.as_deref()))?;
+    let (setup, spinner) = (Setup { config: &config, klipper: klipper.as_ref() }, spinner("checking"));
+    let findings = job::check::check(&job.path, setup)?;
+    if let Some(out) = &job.html {
+        job::picture::check_page(&job.path, setup, &findings, out)?;
+    }
+    if let Some(out) = moves {
+        job::picture::move_list(&job.path, setup, &findings, out)?;
+    }
+    spinner.finish_and_clear();
     if job.json {
         print(&report::check::json(&findings, &config.printer).to_string());
     } else {

@@ -7,11 +7,12 @@ use std::time::Duration;
 use anstyle::AnsiColor;
 use serde_json::json;
 
-use super::check::JobArgs;
+use super::check::{JobArgs, spinner};
 use super::common::{Outcome, Status, budget, print, seconds};
 use crate::gcode::Setup;
 use crate::geometry::Vec2;
 use crate::job::fix::{Mend, Mended, Obstacle, Refusal, Request, fix};
+use crate::job::picture::fix_page;
 use crate::report::check::highlighted;
 use crate::report::words::{printable, rounded};
 
@@ -54,10 +55,16 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let (config, klipper) = args.job.load()?;
+    args.job.guard_inputs(&config, Some(&args.output))?;
+    args.job.guard_inputs(&config, args.job.html.as_deref())?;
+    if args.job.html.as_ref() == Some(&args.output) {
+        return Err("--html and -o name the same file. Give each its own.".into());
+    }
+    let (setup, spinner) = (Setup { config: &config, klipper: klipper.as_ref() }, spinner("mending"));
     let outcome = fix(&Request {
         job: &args.job.path,
         out: &args.output,
-        setup: Setup { config: &config, klipper: klipper.as_ref() },
+        setup,
         max_mend: args.max_mend,
         sequential: args.sequential,
         min_layer_seconds: args.min_layer_time.map(|time| time.as_secs_f64()),
@@ -65,6 +72,10 @@ pub fn run(args: &Args) -> Outcome {
         pins: &args.pin,
         budget: &|| budget(args.time_limit),
     })?;
+    if let Some(out) = &args.job.html {
+        fix_page(&args.job.path, setup, &outcome, out)?;
+    }
+    spinner.finish_and_clear();
     let name = printable(&args.job.path.to_string_lossy());
     print(&match (&outcome, args.job.json) {
         (Ok(mended), true) => mended_json(mended).to_string(),

@@ -15,6 +15,7 @@ pub struct Words {
     bare: u32,
 }
 
+#[inline]
 const fn slot(letter: u8) -> usize {
     (letter & 31) as usize
 }

@@ -35,17 +35,26 @@ pub struct StackBuilder {
     /// One band below the first height, and one above each.
     bands: Vec<Band>,
     top: f64,
+    /// Where the last segment ended.
+    end: Option<Vec3>,
 }
 
 #[derive(Clone, Debug, Default)]
 struct Band {
     hull: Convex,
     outside: Vec<Vec2>,
+    /// A triangle of the hull that held the last point, and so is likely to hold the next.
+    last: Option<[Vec2; 3]>,
 }
 
 impl Band {
+    #[inline]
     fn add(&mut self, point: Vec2) {
-        if !fan_contains(self.hull.corners(), point) {
+        if self.last.is_some_and(|triangle| holds(triangle, point)) {
+            return;
+        }
+        self.last = fan_triangle(self.hull.corners(), point).filter(|&triangle| holds(triangle, point));
+        if self.last.is_none() {
             self.outside.push(point);
             if self.outside.len() > 64 + self.hull.corners().len() {
                 self.hull = Convex::hull(self.outside.drain(..).chain(self.hull.corners().iter().copied()));
@@ -54,19 +63,26 @@ impl Band {
     }
 }
 
-/// Point in convex polygon, by bisecting the fan of triangles around the first corner.
-fn fan_contains(corners: &[Vec2], point: Vec2) -> bool {
-    let [origin, rim @ ..] = corners else { return false };
+#[inline]
+fn holds([a, b, c]: [Vec2; 3], point: Vec2) -> bool {
+    ((b - a).cross(point - a) >= 0.0) & ((c - b).cross(point - b) >= 0.0) & ((a - c).cross(point - c) >= 0.0)
+}
+
+/// Of the fan of triangles around a convex polygon's first corner, the one in the direction of `point`.
+#[inline]
+fn fan_triangle(corners: &[Vec2], point: Vec2) -> Option<[Vec2; 3]> {
+    let [origin, rim @ ..] = corners else { return None };
     let next = rim.partition_point(|&corner| (corner - *origin).cross(point - *origin) >= 0.0);
-    next > 0 && next < rim.len() && (rim[next] - rim[next - 1]).cross(point - rim[next - 1]) >= 0.0
+    Some([*origin, *rim.get(next.checked_sub(1)?)?, *rim.get(next)?])
 }
 
 impl StackBuilder {
     /// `heights` must rise.
     pub fn new(heights: &[f64]) -> Self {
-        Self { heights: heights.to_vec(), bands: vec![Band::default(); heights.len() + 1], top: 0.0 }
+        Self { heights: heights.to_vec(), bands: vec![Band::default(); heights.len() + 1], top: 0.0, end: None }
     }
 
+    #[inline]
     pub fn add_point(&mut self, point: Vec3) {
         self.top = self.top.max(point.z);
         let band = self.heights.iter().take_while(|&&height| point.z > height).count();
@@ -74,9 +90,15 @@ impl StackBuilder {
     }
 
     /// Adds both ends, and the points where the segment rises through a level.
+    #[inline]
     pub fn add_segment(&mut self, a: Vec3, b: Vec3) {
-        self.add_point(a);
+        if self.end.replace(b) != Some(a) {
+            self.add_point(a);
+        }
         self.add_point(b);
+        if a.z == b.z {
+            return;
+        }
         for (level, &height) in self.heights.iter().enumerate() {
             if (a.z > height) != (b.z > height) {
                 self.bands[level + 1].add((a + (b - a) * ((height - a.z) / (b.z - a.z))).xy());

@@ -12,29 +12,35 @@ pub struct Vec2 {
 impl Vec2 {
     pub const ZERO: Self = Self::new(0.0, 0.0);
 
+    #[inline]
     pub const fn new(x: f64, y: f64) -> Self {
         Self { x, y }
     }
 
+    #[inline]
     pub fn dot(self, other: Self) -> f64 {
         self.x * other.x + self.y * other.y
     }
 
     /// Positive when `other` points to the left of `self`.
+    #[inline]
     pub fn cross(self, other: Self) -> f64 {
         self.x * other.y - self.y * other.x
     }
 
+    #[inline]
     pub fn length(self) -> f64 {
         self.dot(self).sqrt()
     }
 
     /// Turned counter-clockwise about the origin.
+    #[inline]
     pub fn rotated(self, degrees: f64) -> Self {
         let (sin, cos) = degrees.to_radians().sin_cos();
         Self::new(self.x * cos - self.y * sin, self.x * sin + self.y * cos)
     }
 
+    #[inline]
     pub const fn at_height(self, z: f64) -> Vec3 {
         Vec3::new(self.x, self.y, z)
     }
@@ -49,10 +55,12 @@ pub struct Vec3 {
 }
 
 impl Vec3 {
+    #[inline]
     pub const fn new(x: f64, y: f64, z: f64) -> Self {
         Self { x, y, z }
     }
 
+    #[inline]
     pub const fn xy(self) -> Vec2 {
         Vec2::new(self.x, self.y)
     }
@@ -62,24 +70,28 @@ macro_rules! arithmetic {
     ($vector:ident: $($axis:ident),+) => {
         impl Add for $vector {
             type Output = Self;
+            #[inline]
             fn add(self, other: Self) -> Self {
                 Self { $($axis: self.$axis + other.$axis),+ }
             }
         }
         impl Sub for $vector {
             type Output = Self;
+            #[inline]
             fn sub(self, other: Self) -> Self {
                 Self { $($axis: self.$axis - other.$axis),+ }
             }
         }
         impl Mul<f64> for $vector {
             type Output = Self;
+            #[inline]
             fn mul(self, factor: f64) -> Self {
                 Self { $($axis: self.$axis * factor),+ }
             }
         }
         impl Neg for $vector {
             type Output = Self;
+            #[inline]
             fn neg(self) -> Self {
                 Self { $($axis: -self.$axis),+ }
             }
@@ -103,18 +115,22 @@ impl Rect {
 
     pub const EVERYWHERE: Self = Self { min: Self::EMPTY.max, max: Self::EMPTY.min };
 
+    #[inline]
     pub const fn new(x: [f64; 2], y: [f64; 2]) -> Self {
         Self { min: Vec2::new(x[0], y[0]), max: Vec2::new(x[1], y[1]) }
     }
 
+    #[inline]
     pub fn around(points: impl IntoIterator<Item = Vec2>) -> Self {
         points.into_iter().fold(Self::EMPTY, Self::including)
     }
 
+    #[inline]
     pub fn including(self, point: Vec2) -> Self {
         self.union(Self { min: point, max: point })
     }
 
+    #[inline]
     pub fn union(self, other: Self) -> Self {
         Self {
             min: Vec2::new(self.min.x.min(other.min.x), self.min.y.min(other.min.y)),
@@ -123,6 +139,7 @@ impl Rect {
     }
 
     /// What both hold. If that is nothing, the result contains no point.
+    #[inline]
     pub fn intersection(self, other: Self) -> Self {
         Self {
             min: Vec2::new(self.min.x.max(other.min.x), self.min.y.max(other.min.y)),
@@ -130,27 +147,33 @@ impl Rect {
         }
     }
 
+    #[inline]
     pub fn grown(self, by: f64) -> Self {
         Self { min: self.min - Vec2::new(by, by), max: self.max + Vec2::new(by, by) }
     }
 
+    #[inline]
     pub fn contains(self, point: Vec2) -> bool {
         self.min.x <= point.x && point.x <= self.max.x && self.min.y <= point.y && point.y <= self.max.y
     }
 
+    #[inline]
     pub fn overlaps(self, other: Self) -> bool {
         self.min.x <= other.max.x && other.min.x <= self.max.x && self.min.y <= other.max.y && other.min.y <= self.max.y
     }
 
+    #[inline]
     pub fn center(self) -> Vec2 {
         (self.min + self.max) * 0.5
     }
 
+    #[inline]
     pub fn size(self) -> Vec2 {
         self.max - self.min
     }
 
     /// Counter-clockwise from the lowest corner.
+    #[inline]
     pub fn corners(self) -> [Vec2; 4] {
         [self.min, Vec2::new(self.max.x, self.min.y), self.max, Vec2::new(self.min.x, self.max.y)]
     }

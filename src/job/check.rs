@@ -8,22 +8,19 @@ use crate::gcode::{Fault, JobError, Setup, container};
 
 /// Checks the job in a file.
 pub fn check(path: &Path, setup: Setup) -> Result<Findings, JobError> {
-    examine(path, setup, Purpose::Report).map(|(findings, _)| findings)
+    examine(path, setup, Purpose::Report)
 }
 
-/// Checks a job, and says whose reading the findings follow. With no firmware known, that is the worse one.
-pub(super) fn examine(path: &Path, setup: Setup, purpose: Purpose) -> Result<(Findings, Firmware), JobError> {
+/// Checks a job. With no firmware known, the findings are those of the reading that turns out worse.
+pub(super) fn examine(path: &Path, setup: Setup, purpose: Purpose) -> Result<Findings, JobError> {
     let read_as = |firmware| {
         let source = container::open(path).map_err(|error| Fault::from(error).at(path, 0))?;
         Ok(check::run(source.text, source.object_names, setup, firmware, purpose))
     };
-    let located = |pass: Pass, firmware| {
-        pass.findings.map(|found| (found, firmware)).map_err(|(fault, line)| fault.at(path, line))
-    };
-    let firmware = setup.firmware().unwrap_or(Firmware::Klipper);
-    let first = read_as(firmware)?;
+    let located = |pass: Pass| pass.findings.map_err(|(fault, line)| fault.at(path, line));
+    let first = read_as(setup.firmware().unwrap_or_default())?;
     if setup.firmware().is_some() || !first.firmwares_differ {
-        return located(first, firmware);
+        return located(first);
     }
     let second = read_as(Firmware::Marlin)?;
     let marlin_counts = match (&first.findings, &second.findings) {
@@ -32,5 +29,5 @@ pub(super) fn examine(path: &Path, setup: Setup, purpose: Purpose) -> Result<(Fi
         (Err((fault, _)), _) => matches!(fault, Fault::NotGcode | Fault::CutOff | Fault::LongLine),
         (Ok(klipper), Err(_)) => klipper.collisions.is_empty(),
     };
-    if marlin_counts { located(second, Firmware::Marlin) } else { located(first, firmware) }
+    located(if marlin_counts { second } else { first })
 }

@@ -5,3 +5,4 @@ pub mod assemble;
 pub mod check;
 mod drafts;
 pub mod fix;
+pub mod picture;

@@ -1,5 +1,6 @@
 //! Text, JSON and pictures.
 
 pub mod check;
+pub mod page;
 pub mod plate;
 pub mod words;

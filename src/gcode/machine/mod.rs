@@ -14,7 +14,7 @@ pub use state::State;
 
 use super::klipper::Klipper;
 use super::words::{Name, Reading, Words};
-use super::{Command, Fault, Marker, limits};
+use super::{Command, Fault, Line, Marker, limits};
 use crate::config::{Config, Firmware};
 use crate::geometry::{Rect, Vec2, Vec3};
 
@@ -165,6 +165,16 @@ impl<'a> Machine<'a> {
         self.words.get(letter)
     }
 
+    /// Whether the firmware gets to see a line: Klipper never runs a last line that has no line break.
+    #[inline]
+    pub fn runs(&mut self, line: &Line) -> bool {
+        if line.is_terminated() || line.text.trim_ascii_start().first().is_none_or(|first| *first == b';') {
+            return true;
+        }
+        self.firmwares_differ = true;
+        self.firmware == Firmware::Marlin
+    }
+
     /// Runs one line of the job.
     #[inline]
     pub fn run(&mut self, line: &[u8], observer: &mut impl Observer) -> Result<(), Fault> {
@@ -244,6 +254,7 @@ impl<'a> Machine<'a> {
     }
 }
 
+#[inline]
 fn within_limits(point: Vec3) -> Result<(), Fault> {
     let fine = point.x.abs() <= limits::COORDINATE
         && point.y.abs() <= limits::COORDINATE

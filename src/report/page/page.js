@@ -1,0 +1,112 @@
+"use strict";
+const data = JSON.parse(document.getElementById("data").textContent);
+
+/** Adds an element. Text is only ever set as text. */
+function add(parent, tag, attributes = {}, text = "") {
+  const inSvg = tag === "svg" || parent instanceof SVGElement;
+  const element = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return parent.appendChild(element);
+}
+
+// An object keeps its colour from one scene to the next.
+const names = [...new Set(data.scenes.flatMap((scene) => scene.objects.map((object) => object.name)))];
+const hue = (object) => `--hue: ${[210, 150, 40, 275, 180, 90, 315, 240][names.indexOf(object.name) % 8]}`;
+const span = (points, axis) => points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]);
+const middle = (points, axis) => span(points, axis).reduce((low, high) => (low + high) / 2);
+const list = (points) => points.map(([across, up]) => `${across},${-up}`).join(" ");
+const box = ([left, right], bottom, top) => [[left, bottom], [right, bottom], [right, top], [left, top]];
+
+/** A projection: `point` maps [x, y, z], and `prism` an outline between two heights. */
+const above = { caption: "From above", point: ([x, y]) => [x, y], prism: (outline) => outline };
+const side = (caption, axis) => ({
+  caption,
+  axis,
+  point: (at) => [at[axis], at[2]],
+  prism: (outline, bottom, top) => box(span(outline, axis), bottom, top),
+});
+
+/** Draws a scene in one projection, and returns the function that shows a stop of the slider in it. */
+function view(parent, scene, projection) {
+  const tallest = Math.max(10, ...scene.objects.map((object) => object.height), ...scene.hits.map((hit) => hit.stop[3]));
+  const ceiling = tallest + 30;
+  const bed = projection.prism(data.bed, -2, 0);
+  const [left, right] = span(bed, 0);
+  const [bottom, top] = projection === above ? span(bed, 1) : [-2, ceiling];
+  const unit = (right - left) / 50;
+  const pad = projection === above ? unit : 0;
+  const figure = add(parent, "figure");
+  add(figure, "figcaption", {}, projection.caption);
+  const viewBox = [left - unit, -top - pad, right - left + 2 * unit, top - bottom + 2 * pad].join(" ");
+  const svg = add(figure, "svg", { viewBox, role: "img", "aria-label": projection.caption });
+  add(svg, "polygon", { class: "bed", points: list(bed) });
+  if (projection === above) data.keepOut.forEach((zone) => add(svg, "polygon", { class: "keep-out", points: list(zone) }));
+  const slabs = scene.objects.flatMap((object) =>
+    object.slabs.map((slab) => {
+      const points = list(projection.prism(slab.outline, slab.bottom, slab.top));
+      return [slab, add(svg, "polygon", { class: "slab", style: hue(object), points })];
+    }),
+  );
+  const head = add(svg, "g");
+  scene.objects.forEach((object, index) => {
+    if (!object.slabs.length) return;
+    const outline = object.slabs[0].outline;
+    const [x, y] = projection.point([middle(outline, 0), middle(outline, 1), object.height + 1.4 * unit]);
+    add(svg, "text", { x, y: -y, "font-size": 1.9 * unit }, index + 1);
+  });
+  return ([line, ...nozzle], previous, hit) => {
+    slabs.forEach(([slab, element]) => element.classList.toggle("later", slab.line > line));
+    head.replaceChildren();
+    data.parts.forEach((part, index) => {
+      const outline = part.outline.map(([x, y]) => [x + nozzle[0], y + nozzle[1]]);
+      const isHit = hit?.part === index;
+      // From above, a lid or a frame would only cover everything.
+      const isLid = [0, 1].every((axis) => span(outline, axis)[0] < -2000);
+      if (projection === above && isLid && !isHit) return;
+      const points = list(projection.prism(outline, nozzle[2] + part.z, nozzle[2] + part.z + 2000));
+      add(add(head, "polygon", { class: isHit ? "part hit" : "part", points }), "title", {}, part.name);
+    });
+    if (previous) add(head, "polyline", { class: "trail", points: list([previous.slice(1), nozzle].map(projection.point)) });
+    const dot = (name, at, r) => add(head, "circle", { class: name, cx: projection.point(at)[0], cy: -projection.point(at)[1], r });
+    dot("tip", nozzle, unit / 3);
+    if (hit) dot("spot", hit.material, unit);
+  };
+}
+
+function card(main, scene) {
+  const section = add(main, "section");
+  add(section, "h2", {}, scene.title);
+  const views = add(section, "div", { class: "views" });
+  const [first, second] = [add(views, "div"), add(views, "div")];
+  const shows = [view(first, scene, above), view(second, scene, side("From the front", 0)), view(second, scene, side("From the right", 1))];
+  // A collision comes before the end of its own move.
+  const stops = [...scene.hits.map((hit) => ({ at: hit.stop, hit })), ...scene.path.map((at) => ({ at }))].sort((a, b) => a.at[0] - b.at[0]);
+  const control = add(second, "div");
+  const slider = add(control, "input", { type: "range", min: 0, max: stops.length - 1, "aria-label": "Place in the job" });
+  const caption = add(control, "output", { class: "faint" });
+  const legend = add(control, "ol");
+  scene.objects.forEach((object, index) => add(legend, "li", { style: hue(object) }, `${index + 1}. ${object.name}, ${object.height.toFixed(1)} mm`));
+  const hits = add(section, "div", { class: "hits" });
+  const buttons = scene.hits.map((hit) => [hit, add(hits, "button", {}, hit.text)]);
+  const go = (index) => {
+    if (!stops[index]) return;
+    const { at, hit } = stops[index];
+    slider.value = index;
+    const place = ["X", "Y", "Z"].map((axis, k) => axis + at[k + 1].toFixed(1)).join(" ");
+    caption.textContent = (scene.lines ? `Line ${at[0]}: nozzle at ` : "Nozzle at ") + place + (hit ? `; the ${data.parts[hit.part].name} hits` : "");
+    shows.forEach((show) => show(at, hit && stops[index - 1]?.at, hit));
+    buttons.forEach(([own, button]) => button.setAttribute("aria-pressed", own === hit));
+  };
+  const indexOf = (hit) => stops.findIndex((stop) => stop.hit === hit);
+  slider.addEventListener("input", () => go(Number(slider.value)));
+  buttons.forEach(([hit, button]) => button.addEventListener("click", () => go(indexOf(hit))));
+  go(scene.hits.length ? indexOf(scene.hits[0]) : stops.length - 1);
+}
+
+const main = document.querySelector("main");
+document.title = `${data.headline}: ${data.title}`;
+add(main, "h1", { class: data.tone }, data.headline);
+add(main, "p", { class: "faint" }, `${data.title} on ${data.printer}`);
+data.paragraphs.forEach((text) => add(main, "p", {}, text));
+data.scenes.forEach((scene) => card(main, scene));

@@ -1,0 +1,260 @@
+//! One bed through time, in a size that does not grow with the job.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::corners;
+use crate::check::Findings;
+use crate::gcode::{Fault, Feature, Laid, Marker, Move, ObjectId, Objects, Observer};
+use crate::geometry::{Convex, Stack, StackBuilder, Vec3};
+use crate::printer::Printer;
+use crate::report::check::sentence;
+use crate::report::words::rounded;
+
+/// The slider has between this many stops and twice as many, and as many again for long travels.
+const STOPS: usize = 600;
+
+/// An object is drawn in at most this many slabs.
+const SLABS: usize = 24;
+
+/// A stop of the slider: the line, and the nozzle's X, Y and Z.
+type Stop = (u64, f64, f64, f64);
+
+fn stop(line: u64, at: Vec3) -> Stop {
+    (line, rounded(at.x), rounded(at.y), rounded(at.z))
+}
+
+#[derive(Serialize)]
+struct Slab {
+    bottom: f64,
+    top: f64,
+    /// The line on which it is begun.
+    line: u64,
+    outline: Value,
+}
+
+#[derive(Serialize)]
+struct Figure {
+    name: String,
+    height: f64,
+    slabs: Vec<Slab>,
+}
+
+#[derive(Serialize)]
+struct Hit {
+    stop: Stop,
+    part: usize,
+    material: [f64; 3],
+    text: String,
+}
+
+/// A job or a plate, as the page's script takes it.
+#[derive(Serialize)]
+pub struct Scene {
+    title: String,
+    /// Whether the stops' first numbers are lines of a file.
+    lines: bool,
+    /// In print order.
+    objects: Vec<Figure>,
+    path: Vec<Stop>,
+    hits: Vec<Hit>,
+}
+
+impl Scene {
+    /// A planned plate. The slider takes the nozzle round the foot of each object, and up it.
+    pub fn of_plate<'a>(title: String, objects: impl Iterator<Item = (&'a str, &'a Stack)>) -> Self {
+        let mut scene = Self { title, lines: false, objects: Vec::new(), path: Vec::new(), hits: Vec::new() };
+        for (name, stack) in objects {
+            let heights = stack.levels.iter().map(|(z, _)| *z).filter(|z| *z < stack.height);
+            let bottoms: Vec<f64> = std::iter::once(0.0).chain(heights).collect();
+            let mut slabs = Vec::new();
+            for (index, &bottom) in bottoms.iter().enumerate() {
+                let (top, outline) = (
+                    bottoms.get(index + 1).copied().unwrap_or(stack.height),
+                    stack.above(bottom).unwrap_or(&stack.footprint),
+                );
+                let outline = outline.simplified(0.3);
+                slabs.push(Slab {
+                    bottom,
+                    top: rounded(top),
+                    line: scene.path.len() as u64,
+                    outline: corners(&outline),
+                });
+                let rim = outline.corners().iter().step_by(outline.corners().len() / 8 + 1).take(if index == 0 {
+                    8
+                } else {
+                    1
+                });
+                for corner in rim {
+                    scene
+                        .path
+                        .push(stop(scene.path.len() as u64, corner.at_height(if index == 0 { 0.2 } else { top })));
+                }
+            }
+            scene.objects.push(Figure { name: name.to_owned(), height: rounded(stack.height), slabs });
+        }
+        scene
+    }
+}
+
+/// What an object prints between two heights.
+struct Band {
+    line: u64,
+    points: StackBuilder,
+}
+
+/// An object's bands, which get thicker as it grows.
+struct Bands {
+    thickness: f64,
+    bands: BTreeMap<u32, Band>,
+}
+
+impl Bands {
+    fn add(&mut self, step: &Move, line: u64) {
+        while step.to.z / self.thickness > SLABS as f64 {
+            self.thickness *= 2.0;
+            for (index, band) in std::mem::take(&mut self.bands) {
+                let stack = band.points.finish();
+                let merged = self.band(index / 2, band.line);
+                stack
+                    .footprint
+                    .corners()
+                    .iter()
+                    .for_each(|corner| merged.points.add_point(corner.at_height(stack.height)));
+            }
+        }
+        let shift = step.nozzle.at_height(0.0);
+        self.band(((step.to.z - 0.001) / self.thickness) as u32, line)
+            .points
+            .add_segment(step.from + shift, step.to + shift);
+    }
+
+    fn band(&mut self, index: u32, line: u64) -> &mut Band {
+        self.bands.entry(index).or_insert_with(|| Band { line, points: StackBuilder::new(&[]) })
+    }
+
+    fn slabs(&self) -> Vec<Slab> {
+        let slab = |(&index, band): (&u32, &Band)| {
+            let Stack { height, footprint, .. } = band.points.finish();
+            let outline: Convex = footprint.grown(0.2).simplified(0.3);
+            Slab {
+                bottom: f64::from(index) * self.thickness,
+                top: rounded(height),
+                line: band.line,
+                outline: corners(&outline),
+            }
+        };
+        self.bands.iter().map(slab).collect()
+    }
+}
+
+/// The observer that sketches a job.
+pub struct Sketcher {
+    /// The line being run.
+    pub line: u64,
+    objects: Objects,
+    figures: BTreeMap<ObjectId, Bands>,
+    is_beside_objects: bool,
+    /// Every `stride`th move.
+    samples: Vec<Stop>,
+    stride: u64,
+    moves: u64,
+    /// Both ends of the travels that are longer than `long`.
+    travels: Vec<(f64, [Stop; 2])>,
+    long: f64,
+    last: Option<Stop>,
+}
+
+impl Sketcher {
+    pub fn new(printer: &Printer, names: BTreeMap<String, String>) -> Self {
+        let objects = Objects::new(printer.bed.bounds(), names);
+        let (figures, samples, travels) = Default::default();
+        Self {
+            line: 0,
+            objects,
+            figures,
+            is_beside_objects: false,
+            samples,
+            stride: 1,
+            moves: 0,
+            travels,
+            long: 10.0,
+            last: None,
+        }
+    }
+
+    pub fn finish(self, title: String, findings: &Findings, printer: &Printer) -> Scene {
+        let names = self.objects.display_names();
+        let figure = |id: ObjectId| Figure {
+            name: names[usize::from(id)].clone(),
+            height: rounded(self.objects.all[usize::from(id)].height),
+            slabs: self.figures.get(&id).map(Bands::slabs).unwrap_or_default(),
+        };
+        let hit = |collision: &crate::check::Collision| Hit {
+            stop: stop(collision.line, collision.nozzle),
+            part: collision.part,
+            material: [collision.material.x, collision.material.y, collision.material.z].map(rounded),
+            text: sentence(collision, printer),
+        };
+        let mut path: Vec<Stop> = self
+            .travels
+            .iter()
+            .flat_map(|(_, ends)| *ends)
+            .chain(self.samples.iter().copied())
+            .chain(self.last)
+            .collect();
+        path.sort_by_key(|stop| stop.0);
+        path.dedup();
+        Scene {
+            title,
+            lines: true,
+            objects: self.objects.real().map(figure).collect(),
+            path,
+            hits: findings.collisions.iter().take(40).map(hit).collect(),
+        }
+    }
+}
+
+impl Observer for Sketcher {
+    fn moved(&mut self, step: &Move) -> Result<(), Fault> {
+        if step.from == step.to {
+            return Ok(());
+        }
+        let (here, way) = (stop(self.line, step.to), step.to - step.from);
+        let length = way.xy().length() + 4.0 * way.z.abs();
+        if let Some(last) = self.last.replace(here).filter(|_| !step.extrudes && length > self.long) {
+            self.travels.push((length, [last, here]));
+        }
+        while self.travels.len() > STOPS {
+            self.long *= 1.5;
+            self.travels.retain(|(length, _)| *length > self.long);
+        }
+        self.moves += 1;
+        self.samples.extend(self.moves.is_multiple_of(self.stride).then_some(here));
+        if self.samples.len() >= 2 * STOPS {
+            (self.samples, self.stride) = (self.samples.iter().copied().skip(1).step_by(2).collect(), self.stride * 2);
+        }
+        if step.extrudes
+            && let Laid::Stands(id) = self.objects.extrusion(step)?
+        {
+            // Without labels, a first layer may hold the purge line and the skirt, whose hull is the whole bed.
+            let is_unclear = self.objects.all[usize::from(id)].name.is_none() && step.to.z < 0.55;
+            if !is_unclear && !self.is_beside_objects {
+                self.figures
+                    .entry(id)
+                    .or_insert_with(|| Bands { thickness: 1.0, bands: BTreeMap::new() })
+                    .add(step, self.line);
+            }
+        }
+        Ok(())
+    }
+
+    fn marker(&mut self, marker: &Marker) {
+        self.objects.marker(marker);
+        if let Marker::Feature(feature) = marker {
+            self.is_beside_objects = matches!(feature, Feature::SkirtOrBrim | Feature::Tower);
+        }
+    }
+}
