@@ -14,6 +14,7 @@ pub use changes::write_owned;
 use plugin::{KLIPPER, OCTOPRINT, plugin_path};
 
 use super::instance::{self, HostKind, Instance};
+use crate::agent::probe;
 use crate::config::Config;
 
 const PACKAGED_PROGRAM: &str = "/usr/bin/seqguard";
@@ -77,7 +78,7 @@ pub fn install(options: &Options, config: Option<&Path>, report: &mut dyn FnMut(
         if instance.kind == HostKind::Klipper {
             klipper::switch_on(options, instance, &mut changes)?;
         }
-        ask_for_restart(instance, &mut changes);
+        restart_host(options, instance, Some(config), &mut changes);
     }
     Ok(())
 }
@@ -108,7 +109,8 @@ pub fn uninstall(options: &Options, report: &mut dyn FnMut(String)) -> Result<()
             changes.remove(plugin)?;
         }
         if was_on {
-            ask_for_restart(instance, &mut changes);
+            let config = Config::load(&unit.map_or_else(|| instance.config(), |unit| unit.config.clone()));
+            restart_host(options, instance, config.ok().as_ref(), &mut changes);
         }
     }
     let is_chosen = |folder: &PathBuf| options.folders.is_empty() || instances.iter().any(|it| it.folder == *folder);
@@ -173,9 +175,14 @@ fn configured(
     Ok(printers)
 }
 
-fn ask_for_restart(instance: &Instance, changes: &mut Changes) {
-    changes.say(match instance.kind {
-        HostKind::OctoPrint => "Restart OctoPrint for this to take effect.",
-        HostKind::Klipper => "Send RESTART to Klipper, when it is not printing, for this to take effect.",
-    });
+/// Has Klipper read its config again, but never during a print.
+fn restart_host(options: &Options, instance: &Instance, config: Option<&Config>, changes: &mut Changes) {
+    if instance.kind == HostKind::OctoPrint {
+        return changes.say("Restart OctoPrint for this to take effect.");
+    }
+    let moonraker = config.and_then(|config| config.moonraker.as_ref());
+    match moonraker.filter(|_| options.root.is_none() && !options.is_dry_run).map(probe::restart_klipper) {
+        Some(Ok(())) => changes.say("Klipper has been restarted."),
+        _ => changes.say("Send RESTART to Klipper, when it is not printing, for this to take effect."),
+    }
 }
