@@ -83,8 +83,7 @@ pub fn run(args: &Args) -> Outcome {
 /// The file to write, and the printer on this machine that it is for.
 fn destination(named: Option<&Path>) -> Outcome<(PathBuf, Option<Instance>)> {
     if let Some(path) = named {
-        let folders = std::path::absolute(path)?;
-        return Ok((path.to_owned(), folders.ancestors().skip(1).take(2).find_map(Instance::at)));
+        return Ok((path.to_owned(), Instance::around(path)));
     }
     match &Instance::all()[..] {
         [] => Ok((setup::personal_config().ok_or("there is no home folder. Give -o FILE")?, None)),

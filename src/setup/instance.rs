@@ -45,6 +45,15 @@ impl Instance {
         Some(Self { kind, folder })
     }
 
+    /// The instance in whose config folder `file` is.
+    pub fn around(file: &Path) -> Option<Self> {
+        let folder = files::folder_of(file).canonicalize().ok()?;
+        // Many programs have a config.yaml.
+        let is_octoprint = folder.join("users.yaml").exists() || folder.to_string_lossy().contains("octoprint");
+        let mut instances = folder.ancestors().take(2).filter_map(Self::at);
+        instances.find(|it| it.config().parent() == Some(&folder) && (it.kind == HostKind::Klipper || is_octoprint))
+    }
+
     /// The instance that the user has named.
     pub fn named(folder: &Path) -> Result<Self, String> {
         Self::at(folder).ok_or_else(|| {

@@ -72,6 +72,14 @@ fn measurements_make_the_head_and_the_printer_gives_the_bed() {
 }
 
 #[test]
+fn another_programs_config_yaml_is_not_taken_for_octoprint() {
+    let home = Home::new();
+    home.write("config.yaml", "");
+    home.ok(&["init", "--preset", "mk3s", "-o", "a.toml"]);
+    assert!(!home.toml("a.toml").contains_key("octoprint"));
+}
+
+#[test]
 fn answers_that_end_early_write_nothing() {
     let home = Home::new();
     assert_eq!(home.typing(&["init", "-o", "a.toml"], "name\n220\n220\n").status, 2);

@@ -71,6 +71,16 @@ fn the_units_pass_systemds_own_test() {
 }
 
 #[test]
+fn the_service_may_write_to_the_configs_own_state_folder() {
+    let home = with_printers(&["printer_data"]);
+    let config = "printer_data/config/seqguard.toml";
+    home.write(config, home.read(config) + "[agent]\nstate_dir = \"state\"\n");
+    home.ok(&["install", "--root", "root"]);
+    let state = home.path("printer_data/config/state").canonicalize().unwrap();
+    assert!(home.read("root/etc/systemd/system/seqguard.service").contains(&format!("ReadWritePaths={state:?}")));
+}
+
+#[test]
 fn printers_that_share_a_klipper_come_and_go_one_by_one() {
     let home = with_printers(&["printer_1_data", "printer_2_data"]);
     home.ok(&["install", "--root", "root"]);

@@ -37,6 +37,8 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     if !folder.exists() {
         make_folder(files::folder_of(folder))?;
         fs::create_dir(folder)?;
+        // Whatever the umask, the printer's user must get through it.
+        let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o755));
         adopt(folder);
     }
     Ok(())

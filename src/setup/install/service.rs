@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::changes::Changes;
 use super::{Options, PACKAGED_PROGRAM, is_packaged, plugin_path};
 use crate::config::Config;
+use crate::files;
 use crate::setup::Instance;
 
 const TEMPLATE: &str = include_str!("../../../systemd/seqguard.service");
@@ -69,12 +70,13 @@ pub(super) fn remove_program(options: &Options, changes: &mut Changes) -> Result
 impl Unit {
     pub(super) fn new(options: &Options, instance: &Instance, config: &Config) -> Result<Self, String> {
         let owner = instance.folder.metadata().map_err(|error| format!("{}: {error}", instance.folder.display()))?;
+        let config_path = config.path.canonicalize().map_err(|error| format!("{}: {error}", config.path.display()))?;
         let unit = Self {
             name: instance.service(),
             folder: instance.folder.clone(),
-            config: config.path.canonicalize().map_err(|error| format!("{}: {error}", config.path.display()))?,
+            config: config_path.clone(),
             plugin: plugin_path(options, instance)?,
-            state_dir: config.agent.state_dir.clone(),
+            state_dir: config.agent.state_dir.as_ref().map(|folder| files::folder_of(&config_path).join(folder)),
             owner: (owner.uid(), owner.gid()),
         };
         if let Some(other) = installed(options).iter().find(|it| it.name == unit.name && it.folder != unit.folder) {
