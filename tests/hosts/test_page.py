@@ -1,0 +1,65 @@
+"""The pages of --html, in a real browser with no network."""
+
+import subprocess
+
+import pytest
+from rig import BINARY, ROOT, wait_for
+from rig.browser import Browser
+
+MARKUP = "</script><img/src=x/onerror=document.body.remove()><b>&amp"
+
+
+@pytest.fixture(scope="module")
+def browser(servers, tmp_path_factory):
+    browser = servers.enter_context(Browser(tmp_path_factory.mktemp("browser")))
+    browser.call("Emulation.setDeviceMetricsOverride", width=360, height=740, deviceScaleFactor=2, mobile=True)
+    return browser
+
+
+def show(browser, folder, *arguments):
+    page = folder / "page.html"
+    subprocess.run([BINARY, *arguments, "--config", ROOT / "examples/printer.toml", "--html", page], cwd=folder)
+    assert page.exists()
+    browser.open(page.as_uri())
+    wait_for(lambda: browser.evaluate(f"location.href == '{page.as_uri()}' && !!document.querySelector('output')"))
+    assert browser.evaluate("document.documentElement.scrollWidth") <= 360
+    assert browser.evaluate("performance.getEntriesByType('resource').length") == 0
+    browser.screenshot(folder / "page.png")
+
+
+def texts(browser, selector):
+    return browser.evaluate(f"[...document.querySelectorAll('{selector}')].map(element => element.textContent)")
+
+
+def test_a_collision_is_drawn_where_it_happens_and_the_slider_leaves_it(browser, tmp_path):
+    show(browser, tmp_path, "check", ROOT / "examples/collides.gcode")
+    assert texts(browser, "h1") == ["Collides"]
+    assert texts(browser, "li") == ["1. tower, 40.0 mm", "2. cup, 16.0 mm", "3. tray, 6.0 mm"]
+    assert texts(browser, ".part.hit title") == ["x gantry"] * 3
+    assert texts(browser, "output")[0].startswith("Line 629: nozzle at X150.9 Y114.6 Z13.0")
+    assert browser.evaluate("document.querySelectorAll('.later').length") > 0
+
+    browser.evaluate("document.querySelectorAll('button')[1].click()")
+    assert texts(browser, ".part.hit title") == ["shroud"] * 3
+    browser.evaluate(
+        "{ let s = document.querySelector('input'); s.value = s.max; s.dispatchEvent(new Event('input')) }"
+    )
+    assert texts(browser, "output")[0].endswith("X0.0 Y240.0 Z45.0")
+    assert browser.evaluate("document.querySelectorAll('.later, .hit').length") == 0
+
+
+def test_a_mend_shows_before_and_after_and_markup_stays_text(browser, tmp_path):
+    job = tmp_path / "<i>job.gcode"
+    job.write_text((ROOT / "examples/collides.gcode").read_text().replace("NAME=tower", f"NAME={MARKUP}"))
+    show(browser, tmp_path, "fix", job, "-o", "out.gcode")
+    assert texts(browser, "h1, h2") == ["Mended", "Before: <i>job.gcode", "After: out.gcode"]
+    assert sum(MARKUP in item for item in texts(browser, "li")) == 2
+    assert browser.evaluate("document.querySelectorAll('img, b, i').length") == 0
+    assert browser.evaluate("[...document.querySelectorAll('section')].map(s => !!s.querySelector('.hit'))") == [1, 0]
+
+
+def test_an_arrangement_shows_its_objects_in_print_order(browser, tmp_path):
+    models = [f"{ROOT}/examples/models/{name}" for name in ("post.stl:2", "tag.stl")]
+    show(browser, tmp_path, "arrange", *models, "-o", "plates")
+    assert texts(browser, "h1, h2") == ["Arranged on 1 plate", "Plate 1"]
+    assert texts(browser, "svg text") == ["1", "2", "3"] * 3
