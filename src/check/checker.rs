@@ -155,7 +155,9 @@ impl<'a> Checker<'a> {
         self.findings.path_length += (to.x - from.x).abs() + (to.y - from.y).abs();
         // What is pushed out on a steep way down, outside any object, ends up at the bottom.
         let drops = from.z - to.z > 1.0 && self.objects.all[usize::from(object)].name.is_none();
-        let is_on_field = self.guard.lay(if drops { from.xy().at_height(to.z) } else { from }, to, object);
+        let cap = self.objects.height_cap();
+        let capped = |point: Vec3, z: f64| point.xy().at_height(if z > cap { cap } else { z });
+        let is_on_field = self.guard.lay(capped(from, if drops { to.z } else { from.z }), capped(to, to.z), object);
         if !(is_on_field && self.on_bed.contains(to.xy()) && to.z <= self.ceiling) {
             self.off_bed(to, object);
         }
@@ -163,7 +165,7 @@ impl<'a> Checker<'a> {
 
     #[cold]
     fn off_bed(&mut self, Vec3 { x, y, z }: Vec3, object: ObjectId) {
-        if z > 1.0 || self.objects.all[usize::from(object)].name.is_some() {
+        if z.min(self.objects.height_cap()) > 1.0 || self.objects.all[usize::from(object)].name.is_some() {
             self.doubts.notes.add("off the bed", self.line, || {
                 format!(
                     "the job prints at X{x:.1} Y{y:.1} Z{z:.1}, outside the printer's range. It was sliced for another \

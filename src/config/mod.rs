@@ -78,7 +78,8 @@ impl Config {
         if bytes.len() as u64 > MAX_BYTES {
             return Err(ConfigError::TooLarge { path: path.to_owned() });
         }
-        Self::parse(&files::decode_text(&bytes), path)
+        // Text pasted from a web page brings no-break spaces, and old editors end lines in CR.
+        Self::parse(&files::decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "), path)
     }
 
     /// Reads `text`; `path` is for messages.

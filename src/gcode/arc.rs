@@ -72,11 +72,12 @@ impl Arc {
         let (radius, chord) = (spoke.length(), end.xy() - start.xy());
         let sense = if self.clockwise { -1.0 } else { 1.0 };
         let (sine, cosine) = (sense * spoke.cross(last_spoke), spoke.dot(last_spoke));
-        let shallow = sine > 0.0 && cosine > 0.0 && chord.dot(chord) < 8.0 * TOLERANCE * radius;
+        let is_closed = chord.length() < 1e-7;
+        let shallow = !is_closed && sine > 0.0 && cosine > 0.0 && chord.dot(chord) < 8.0 * TOLERANCE * radius;
         let (mut count, mut step) = (1, (0.0, 1.0));
         if !shallow && radius > 0.0 {
             let turn = sine.atan2(cosine);
-            let turn = if turn > 0.0 && chord.length() > 1e-7 { turn } else { turn + TAU };
+            let turn = if turn > 0.0 && !is_closed { turn } else { turn + TAU };
             let segments = (turn / (8.0 * TOLERANCE / radius).sqrt().min(1.0)).ceil().max(1.0);
             if segments > limits::ARC_SEGMENTS as f64 {
                 return Err(Fault::LongArc);
@@ -103,6 +104,16 @@ mod tests {
         assert!(points[0].y < 10.0 && points.iter().any(|point| point.x > 19.9));
         assert!(points.is_sorted_by(|a, b| a.z < b.z));
         assert_eq!(points.last(), Some(&to));
+    }
+
+    #[test]
+    fn rounding_never_shrinks_a_full_circle() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for _ in 0..200 {
+            let (at, to_center) = (Vec3::new(rng.f64() * 200.0, rng.f64() * 200.0, 1.0), Vec2::new(5.911, -7.894));
+            let arc = Arc { plane: Plane::Xy, from: at, to: at, to_center, clockwise: rng.bool() };
+            assert!(arc.points().unwrap().any(|point| (point - at).xy().length() > 19.0));
+        }
     }
 
     #[test]

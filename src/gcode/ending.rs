@@ -17,6 +17,13 @@ pub enum Completeness {
     NotGcode,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Ragged {
+    Extrusion,
+    Travel,
+    Other,
+}
+
 /// Watches a job for the signs of its end.
 #[derive(Debug, Default)]
 pub struct Ending {
@@ -29,8 +36,8 @@ pub struct Ending {
     extruded: bool,
     moves: u64,
     strange_commands: u64,
-    /// The last line has no line break, and whether it feeds filament.
-    ragged: Option<bool>,
+    /// The last line, if it has no line break.
+    ragged: Option<Ragged>,
 }
 
 impl Ending {
@@ -70,17 +77,22 @@ impl Ending {
 
     /// Takes the last line, if it has no line break.
     pub fn unterminated(&mut self, line: &Line) {
-        let text = line.text.trim_ascii();
-        self.ragged = (!text.is_empty()).then(|| !text.starts_with(b";") && text.to_ascii_uppercase().contains(&b'E'));
+        self.ragged = match &line.text.trim_ascii().to_ascii_uppercase()[..] {
+            [] => None,
+            [b'G', b'0'..=b'3', rest @ ..] if !rest.first().is_some_and(u8::is_ascii_digit) => {
+                Some(if rest.contains(&b'E') { Ragged::Extrusion } else { Ragged::Travel })
+            }
+            _ => Some(Ragged::Other),
+        };
     }
 
     pub fn completeness(&self) -> Completeness {
-        let closed = self.footer || (self.end_code && self.ragged.is_none());
+        let closed = self.footer || (self.end_code && self.ragged.is_none_or(|line| line == Ragged::Other));
         match () {
             () if self.settings_open || (self.header && !(closed && self.moves > 0)) => Completeness::CutOff,
             () if !self.extruded && self.moves <= self.strange_commands => Completeness::NotGcode,
             () if self.end_code || self.footer => Completeness::Whole,
-            () if self.ragged.is_some_and(|feeds| feeds || self.hot) => Completeness::Ragged,
+            () if self.ragged.is_some_and(|line| line == Ragged::Extrusion || self.hot) => Completeness::Ragged,
             () if !self.extruded => Completeness::Dry,
             () if self.hot => Completeness::LeftHot,
             () => Completeness::Whole,

@@ -13,6 +13,15 @@ const JUMP: f64 = 2.0;
 /// A purge in the air is at most this many moves.
 const PURGE_MOVES: usize = 12;
 
+/// A start code's purge line is at most this many moves.
+const PRIME_MOVES: u8 = 12;
+
+/// A step up counts as this many, so that even the plainest object is past them by its third layer.
+const PRIME_RISE: u8 = 5;
+
+/// A purge line is a loose strand that the nozzle brushes aside, so it counts as no higher than this, wherever it was laid.
+const PRIME_HEIGHT: f64 = 0.4;
+
 /// Indexes [`Objects::all`].
 pub type ObjectId = u16;
 
@@ -62,6 +71,8 @@ pub struct Objects {
     run_floor: f64,
     run_top: f64,
     last_z: f64,
+    /// How many more extrusions may still be the start code's purge line.
+    priming: u8,
     airborne: Vec<Move>,
     backlog: Vec<Move>,
 }
@@ -85,6 +96,7 @@ impl Objects {
             run_floor: f64::INFINITY,
             run_top: 0.0,
             last_z: 0.0,
+            priming: PRIME_MOVES + PRIME_RISE,
             airborne: Vec::new(),
             backlog: Vec::new(),
         }
@@ -123,6 +135,7 @@ impl Objects {
             Marker::Close(style) => self.open[*style as usize] = None,
             Marker::Name(LabelStyle::M486, name) => self.name(LabelStyle::M486, decode_text(name)),
             Marker::Name(_, name) => self.next_name = Some(decode_text(name)),
+            Marker::Layer if !self.all.is_empty() => self.priming = 0,
             _ => return,
         }
         self.current = None;
@@ -140,11 +153,22 @@ impl Objects {
     pub fn extrusion(&mut self, extrusion: &Move) -> Result<Laid, Fault> {
         let z = extrusion.to.z;
         match self.current {
-            Some(id) if z == self.last_z && self.airborne.is_empty() && self.bed.contains(extrusion.to.xy()) => {
+            Some(id)
+                if z == self.last_z
+                    && self.priming == 0
+                    && self.airborne.is_empty()
+                    && self.bed.contains(extrusion.to.xy()) =>
+            {
                 Ok(Laid::Stands(id))
             }
             _ => self.place(extrusion),
         }
+    }
+
+    /// The most that the last extrusion counts for as an obstacle.
+    #[inline]
+    pub fn height_cap(&self) -> f64 {
+        if self.priming > 0 { PRIME_HEIGHT } else { f64::INFINITY }
     }
 
     /// The extrusions that seemed to fall and have just turned out to stand.
@@ -160,6 +184,14 @@ impl Objects {
         if self.falls(extrusion, is_labelled) {
             return Ok(Laid::Falls);
         }
+        let spent = if is_labelled || z > JUMP {
+            u8::MAX
+        } else if z > self.last_z + 0.05 {
+            PRIME_RISE
+        } else {
+            1
+        };
+        self.priming = self.priming.saturating_sub(spent);
         // A scarf seam starts a layer lower too, but it climbs.
         let is_level = extrusion.from.z == z;
         let is_return = |floor: f64, top: f64| is_level && z < top - 0.25 && z < floor + 0.25;
@@ -167,7 +199,8 @@ impl Objects {
             (self.run, self.run_floor, self.run_top, self.unlabelled) = (self.run + 1, z, z, None);
             self.current = None;
         }
-        (self.last_z, self.run_floor, self.run_top) = (z, self.run_floor.min(z), self.run_top.max(z));
+        (self.last_z, self.run_floor, self.run_top) =
+            (z, self.run_floor.min(z), self.run_top.max(z.min(self.height_cap())));
         let id = match (self.current, self.style.and_then(|style| self.open[style as usize].clone())) {
             (Some(id), _) => id,
             (None, None) => self.unlabelled.map_or_else(|| self.add(None, z), Ok)?,

@@ -6,7 +6,9 @@ use super::labels::Labels;
 use super::settings::{Change, Settings};
 use super::source::Source;
 use super::{Result, RewriteError};
-use crate::gcode::{Command, Event, Fault, Feature, Line, Machine, Marker, Move, Name, Observer, State, after};
+use crate::gcode::{
+    Command, Doubt, DoubtKind, Event, Fault, Feature, Line, Machine, Marker, Move, Name, Observer, State, after,
+};
 
 /// What is in force at a line besides the machine's state. Lines that change none of it share it.
 #[derive(Clone, Debug, Default)]
@@ -63,6 +65,8 @@ pub struct Step {
     /// The head moved in X or Y.
     pub goes_sideways: bool,
     pub pauses: bool,
+    /// It homes or probes, as start code does.
+    pub prepares: bool,
 }
 
 /// A machine with a place in a job.
@@ -150,6 +154,7 @@ impl<O: Observer> Observer for Watcher<'_, O> {
 
     fn command(&mut self, command: &Command) {
         let change = Change::of(command, self.tool);
+        self.step.prepares |= matches!(command.name, Name::Code { letter: b'G', main: 28, sub: 0 });
         if self.step.kind == Kind::Comment {
             self.step.kind = if change.is_some() { Kind::Setting } else { kind_of(command.name) };
         }
@@ -178,6 +183,7 @@ impl<O: Observer> Observer for Watcher<'_, O> {
     }
 
     fn event(&mut self, event: Event) {
+        self.step.prepares |= matches!(event, Event::Doubt(Doubt { kind: DoubtKind::Probes, .. }));
         self.step.pauses |= matches!(event, Event::Pauses);
         if self.step.kind == Kind::Other && matches!(event, Event::Doubt(_) | Event::Pauses) {
             self.step.kind = Kind::Errand;

@@ -12,6 +12,9 @@ const ATTACHED: f64 = 30.0;
 /// What lies no higher than this is on the bed: a first layer, a purge line.
 const ON_THE_BED: f64 = 1.0;
 
+/// A brim's loops lie nearer to each other than this.
+const LOOP_SPACING: f64 = 1.0;
+
 /// A travel longer than this ends a path.
 const PATH_BREAK: f64 = 0.25;
 
@@ -85,6 +88,8 @@ struct Sorting<'s> {
     names: &'s [String],
     /// The offset of the first layer's comment.
     first_layer: Option<u64>,
+    /// How far from the objects their brims reach.
+    brim_width: f64,
 }
 
 impl<'a> Survey<'a> {
@@ -103,9 +108,27 @@ impl<'a> Survey<'a> {
         let is_interleaved = turns.len() > ids.len();
         let footprints = shapes.iter().map(|shape| shape.finish().footprint.simplified(0.1)).collect();
         let first_layer = self.first_layer.as_ref().map(|mark| mark.offset);
-        let mut sorting =
-            Sorting { footprints, shapes, sorted: Vec::new(), keep_out: Vec::new(), names: &names, first_layer };
+        let mut sorting = Sorting {
+            footprints,
+            shapes,
+            sorted: Vec::new(),
+            keep_out: Vec::new(),
+            names: &names,
+            first_layer,
+            brim_width: 0.0,
+        };
         let (mut follower, mut previous) = (Follower::new(&self.source), None);
+        let (everyone, mut offsets) = ((0..ids.len()).collect::<Vec<_>>(), Vec::new());
+        for piece in pieces.iter().filter(|piece| piece.is_loose && piece.amount.top <= ON_THE_BED) {
+            self.paths(piece, &mut follower, |path| {
+                offsets.extend(sorting.offset(&path, &everyone));
+                Ok(())
+            })?;
+        }
+        // A brim is loop beside loop, from the object outward. A skirt stands apart.
+        offsets.sort_by(f64::total_cmp);
+        sorting.brim_width =
+            offsets.into_iter().fold(0.0, |width, offset| if offset < width + LOOP_SPACING { offset } else { width });
         for (index, piece) in pieces.into_iter().enumerate() {
             if let Some(group) = firm[index] {
                 sorting.sorted.push((piece, Owner::Group(group)));
@@ -117,7 +140,7 @@ impl<'a> Survey<'a> {
             let likely: Vec<usize> = match group_of(&piece).filter(|_| self.objects.is_labelled()) {
                 Some(labelled) => vec![labelled],
                 None if !is_interleaved && piece.amount.top > ON_THE_BED => previous.into_iter().chain(next).collect(),
-                None => (0..ids.len()).collect(),
+                None => everyone.clone(),
             };
             let path_of = |sorting: &mut Sorting, path: Vec<Stroke>| sorting.take(&piece, path, &likely, as_one);
             self.paths(&piece, &mut follower, |path| path_of(&mut sorting, path))?;
@@ -179,6 +202,14 @@ impl Sorting<'_> {
         among.iter().map(|&group| (group, self.footprints[group].distance(point))).min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
+    /// The median distance of a path from the objects.
+    fn offset(&self, path: &[Stroke], among: &[usize]) -> Option<f64> {
+        let mut distances: Vec<f64> =
+            samples(&points_of(path)).filter_map(|point| Some(self.nearest(point, among)?.1)).collect();
+        distances.sort_by(f64::total_cmp);
+        distances.get(distances.len() / 2).copied()
+    }
+
     fn take(&mut self, piece: &Piece, path: Vec<Stroke>, likely: &[usize], as_one: bool) -> Result<()> {
         let judgement = self.judge(&path, likely, as_one)?;
         for stroke in path {
@@ -233,9 +264,7 @@ impl Sorting<'_> {
     fn judge(&self, path: &[Stroke], likely: &[usize], as_one: bool) -> Result<Judgement> {
         let start = &path[0].start;
         let feature = start.context.feature;
-        let points: Vec<Vec2> = std::iter::once(start.state.at.xy())
-            .chain(path.iter().flat_map(|stroke| &stroke.moves).map(|step| step.to.xy()))
-            .collect();
+        let points = points_of(path);
         let outline = Convex::hull(points.iter().copied());
         let inside =
             |group: &usize| self.footprints[*group].corners().iter().all(|&corner| outline.distance(corner) < 0.3);
@@ -262,7 +291,9 @@ impl Sorting<'_> {
             // A skirt is the hull of the objects, set off. A shared brim follows them inward.
             let depth =
                 |point: Vec2| outline.half_planes().map(|side| -side.distance(point)).fold(f64::INFINITY, f64::min);
-            if points.iter().all(|&point| depth(point) < 0.6) {
+            let is_apart = start.state.at.z > ON_THE_BED
+                || self.offset(path, &encircled).is_some_and(|offset| offset > self.brim_width + 0.01);
+            if is_apart && points.iter().all(|&point| depth(point) < 0.6) {
                 return Ok(Judgement::Whole(Owner::Nobody));
             }
         }
@@ -301,6 +332,11 @@ impl Sorting<'_> {
             },
         }
     }
+}
+
+fn points_of(path: &[Stroke]) -> Vec<Vec2> {
+    let ends = path.iter().flat_map(|stroke| &stroke.moves).map(|step| step.to.xy());
+    std::iter::once(path[0].start.state.at.xy()).chain(ends).collect()
 }
 
 /// Points spread evenly along a path, a few millimetres apart on a short one, with both its ends.

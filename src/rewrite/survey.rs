@@ -139,6 +139,8 @@ struct Sorter {
     /// The line's extrusions that stand, and whose they are.
     laid: Vec<Move>,
     object: ObjectId,
+    /// They begin with earlier ones that had seemed to fall.
+    had_backlog: bool,
     distance: f64,
     scripts_tool_change: bool,
 }
@@ -153,7 +155,10 @@ impl Observer for Sorter {
             && let Laid::Stands(object) = self.objects.extrusion(step)?
         {
             self.object = object;
-            self.laid.extend(self.objects.take_backlog().into_iter().flatten());
+            if let Some(backlog) = self.objects.take_backlog() {
+                self.laid.extend(backlog);
+                self.had_backlog = true;
+            }
             self.laid.push(*step);
         }
         Ok(())
@@ -198,6 +203,7 @@ impl<'a> Survey<'a> {
             ending: Ending::default(),
             laid: Vec::new(),
             object: 0,
+            had_backlog: false,
             distance: 0.0,
             scripts_tool_change: false,
         };
@@ -253,6 +259,8 @@ struct Cutter<'t> {
     total: Amount,
     /// While one extrusion follows another, their context.
     run_context: Option<Context>,
+    /// Before the extrusions that have seemed to fall since the last that stood.
+    airborne: Option<Mark>,
     layer: Option<u64>,
     /// Since the last extrusion.
     layer_began: bool,
@@ -272,6 +280,7 @@ impl<'t> Cutter<'t> {
             scripted_tool_change: None,
             total: Amount::NONE,
             run_context: None,
+            airborne: None,
             layer: None,
             layer_began: false,
             seconds: 0.0,
@@ -289,6 +298,7 @@ impl<'t> Cutter<'t> {
             self.other(step, follower, sorter);
         }
         sorter.laid.clear();
+        sorter.had_backlog = false;
         Ok(())
     }
 
@@ -304,6 +314,14 @@ impl<'t> Cutter<'t> {
                 self.first_layer.get_or_insert_with(|| follower.mark_before(&follower.context));
             }
             _ => {}
+        }
+        // Some printers' start code opens with layer comments for the display.
+        if step.prepares && self.layer.is_none() {
+            (self.first_layer, self.layer_began) = (None, false);
+        }
+        // What seems to fall may be the first moves of a piece.
+        if step.extrudes && self.airborne.is_none() {
+            self.airborne = Some(follower.mark_before(&follower.context));
         }
         sorter.laid.iter().for_each(|laid| self.total.lay(laid));
         let has_begun = !self.pieces.is_empty() && (self.first_layer.is_some() || sorter.objects.is_labelled());
@@ -328,7 +346,9 @@ impl<'t> Cutter<'t> {
         let is_same =
             self.pieces.last().is_some_and(|piece| piece.object == sorter.object && piece.is_loose == is_loose);
         if self.run_context.is_none() || !is_same {
-            self.resume(follower, sorter.object, is_loose, is_same)?;
+            let airborne = self.airborne.take().filter(|_| sorter.had_backlog);
+            let here = airborne.unwrap_or_else(|| follower.mark_before(&follower.context));
+            self.resume(follower, here, sorter.object, is_loose, is_same)?;
         }
         let Some(piece) = self.pieces.last_mut() else { return Ok(()) };
         piece.amount.seconds += std::mem::take(&mut self.seconds);
@@ -342,8 +362,14 @@ impl<'t> Cutter<'t> {
     }
 
     /// Takes the first extrusion after a gap, or of another object.
-    fn resume(&mut self, follower: &Follower, object: ObjectId, is_loose: bool, is_same: bool) -> Result<()> {
-        let here = follower.mark_before(&follower.context);
+    fn resume(
+        &mut self,
+        follower: &Follower,
+        here: Mark,
+        object: ObjectId,
+        is_loose: bool,
+        is_same: bool,
+    ) -> Result<()> {
         if let (Some(_), Some(piece)) = (self.run_context.replace(follower.context.clone()), self.pieces.last_mut()) {
             piece.end = here.clone();
         }

@@ -69,6 +69,29 @@ fn brims_and_supports_go_with_their_objects_and_the_skirt_is_dropped() {
 }
 
 #[test]
+fn a_brim_that_objects_share_is_kept_even_where_it_is_convex() {
+    let pair = [tube("a", 100.0, 100.0, 6.0), tube("b", 119.0, 100.0, 6.0)];
+    let job = slice(&pair, &Style { by_layer: true, brims: true, skirt: true, ..Style::default() });
+    let shared = |by: f64| {
+        let (left, front, right, back) = (92.0 - by, 92.0 - by, 127.0 + by, 108.0 + by);
+        let sides = [(109.5, front), (right, front), (right, back), (109.5, back), (left, back), (left, front)];
+        let sides: String = sides.iter().map(|(x, y)| format!("G1 X{x} Y{y} E0.4 ; of both\n")).collect();
+        format!("G1 X{left} Y{front} Z0.5\nG1 E0.8\n{sides}G1 E-0.8\n")
+    };
+    let job = job.replacen(";TYPE:Skirt/Brim\n", &format!(";TYPE:Skirt/Brim\n{}{}", shared(2.2), shared(1.6)), 1);
+    let file = &Desk::new().fix(&job, &["--sequential"]).files[0];
+    assert_eq!((file.matches("of both").count(), file.matches("of skirt").count()), (12, 0));
+}
+
+#[test]
+fn start_code_after_an_early_layer_comment_is_still_start_code() {
+    let job = format!(";LAYER_COUNT:48\n;LAYER:0\n{}", slice(&trio(), &Style::default()))
+        .replace("G1 X100 E8 ; of purge\n", "");
+    let file = &Desk::new().fix(&job, &[]).files[0];
+    assert!(file.find("PRINT_START") < file.find("G1 "), "{}", &file[..900]);
+}
+
+#[test]
 fn a_later_object_waits_for_its_heat_above_everything() {
     let mended = Desk::new().fix(&slice(&trio(), &Style { by_layer: true, ..Style::default() }), &["--sequential"]);
     let lines: Vec<&str> = mended.files[0].lines().collect();

@@ -60,6 +60,16 @@ fn a_purge_in_the_air_is_no_obstacle() {
 }
 
 #[test]
+fn a_thick_purge_line_is_not_in_the_way_of_the_first_layers() {
+    let job =
+        format!("PRINT_START\nM83\nG1 X45 Y40 Z1.2\nG1 Y70 E30\nG1 X30 Z0.2\nTAKE_PHOTO\n{}", tube(50.0, 50.0, 5.0));
+    let findings = Case::default().check(&job);
+    assert_eq!((findings.verdict(), findings.objects.len(), findings.is_sequential), (Safe, 1, false));
+    let low = format!("G28\nM83\n{}G1 Z4\nG1 X30\nG1 Z0.5\nG1 X80\n", tube(50.0, 50.0, 1.5));
+    assert_eq!(Case::default().check(&low).verdict(), Collides);
+}
+
+#[test]
 fn what_closes_a_loop_or_climbs_stands_even_if_it_began_in_the_air() {
     let square = "G1 X100 Y100 Z20|G1 X110 E1|G1 Y110 E1|G1 X100 E1|G1 Y100 E1";
     let wall = "G1 X100 Y100 Z10|G1 X110 E1|G1 Z15|G1 X100 E1|G1 Z20|G1 X110 E1";

@@ -87,6 +87,9 @@ fn write(request: &Request, workshop: &Workshop, job: &Grouped, plates: &[Vec<Sh
         .collect();
     let moved = objects.iter().filter(|object| object.by != Vec2::ZERO).count();
     let (mend, summary) = match (plates.len(), moved) {
+        (1, 0) if plates[0].is_sorted_by_key(|shift| shift.object) => {
+            (Mend::Reorder, "printed each object in one go, in the same order".to_owned())
+        }
         (1, 0) => (Mend::Reorder, "changed the order of the objects".to_owned()),
         (1, _) => (Mend::Move, format!("moved {} of {}", moved, counted(objects.len(), "object"))),
         (count, _) => (Mend::Plates, format!("spread {} over {count} plates", counted(objects.len(), "object"))),
