@@ -61,7 +61,7 @@ impl Mesh {
         Ok(center)
     }
 
-    fn drop_unused_vertices(&mut self) {
+    pub(super) fn drop_unused_vertices(&mut self) {
         let mut renumbered = vec![u32::MAX; self.vertices.len()];
         let mut used = Vec::new();
         for index in self.triangles.as_flattened_mut() {

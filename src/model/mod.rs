@@ -9,7 +9,7 @@ mod stl;
 mod tests;
 mod threemf;
 
-use std::io::{BufReader, Read, Seek};
+use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::Path;
 
 pub use archive::Archive;
@@ -93,14 +93,14 @@ pub fn read(mut file: impl Read + Seek, format: Format) -> Result<Vec<Solid>, Mo
     }
 }
 
-/// Calls `each` with the words of every line of a text format, and gives its complaints their line.
+/// Calls `each` with the words of every line of a text format, and gives its complaints their line. Tells whether the
+/// last line has its line break.
 fn each_line(
-    mut text: impl std::io::BufRead,
+    mut text: impl BufRead,
     mut each: impl FnMut(std::str::SplitAsciiWhitespace) -> Result<(), ModelError>,
-) -> Result<(), ModelError> {
-    use std::io::BufRead;
+) -> Result<bool, ModelError> {
     const LONGEST: u64 = 1 << 26;
-    let (mut bytes, mut number) = (Vec::new(), 0);
+    let (mut bytes, mut number, mut is_ended) = (Vec::new(), 0, true);
     while text.by_ref().take(LONGEST).read_until(b'\n', &mut bytes)? > 0 {
         for line in String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').trim_end().split('\r') {
             number += 1;
@@ -109,9 +109,10 @@ fn each_line(
                 other => other,
             })?;
         }
+        is_ended = bytes.last().is_some_and(|last| b"\r\n".contains(last));
         bytes.clear();
     }
-    Ok(())
+    Ok(is_ended)
 }
 
 /// The next three words as a point.

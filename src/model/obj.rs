@@ -7,7 +7,7 @@ use crate::geometry::Vec2;
 
 pub fn read(text: impl BufRead) -> Result<Mesh, ModelError> {
     let mut mesh = Mesh::default();
-    each_line(text, |mut words| match words.next() {
+    let is_ended = each_line(text, |mut words| match words.next() {
         Some("v") => mesh.add_vertex(point(words)?).map(drop),
         Some("f") => {
             let words = words.take_while(|word| !word.starts_with('#'));
@@ -18,6 +18,12 @@ pub fn read(text: impl BufRead) -> Result<Mesh, ModelError> {
         }
         _ => Ok(()),
     })?;
+    // The format has no end mark. A last line without its break, and vertices without a face, are the signs of a cut.
+    let listed = mesh.vertices.len();
+    mesh.drop_unused_vertices();
+    if !is_ended && mesh.vertices.len() < listed {
+        return Err(ModelError::damaged("it stops before all its vertices have a face"));
+    }
     Ok(mesh)
 }
 

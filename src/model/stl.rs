@@ -80,7 +80,7 @@ fn ascii(text: impl BufRead) -> Result<Mesh, ModelError> {
                 }
             } else if is("endloop") && !corners.is_empty() {
                 return Err(ModelError::damaged("a facet needs three vertices"));
-            } else if is("solid") || is("endsolid") || is("end") {
+            } else if is("solid") || is("endsolid") || (is("end") && words.clone().next() == Some("solid")) {
                 has_ended = !is("solid");
                 // The name that follows may hold any word.
                 if has_ended || !words.clone().any(|word| word == "facet") {

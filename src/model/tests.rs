@@ -94,12 +94,11 @@ fn no_file_that_is_cut_off_passes_for_whole() {
     let mesh = pyramid().mesh;
     let mut project = Cursor::new(Vec::new());
     write_3mf(&mut project, &[Placed { name: "a", mesh: &mesh, degrees: 0.0, at: Vec2::ZERO }]).unwrap();
-    let text = ascii_stl(&mesh, "\n").replace("endsolid a vertex\n", "end").into_bytes();
+    let text = ascii_stl(&mesh, "\n").replace("endsolid a vertex\n", "endsolid").into_bytes();
     for (bytes, format) in
         [(binary_stl(&mesh), Format::Stl), (text, Format::Stl), (project.into_inner(), Format::ThreeMf)]
     {
-        // "end" is also how "endloop" and "endfacet" begin.
-        for length in (0..bytes.len() - 2).filter(|&length| !bytes[..length].ends_with(b"end")) {
+        for length in 0..bytes.len() - 2 {
             assert!(solids(&bytes[..length], format).is_err(), "{format:?} cut at {length}");
         }
     }
@@ -110,6 +109,7 @@ fn faults_are_named() {
     assert!(complaint("", Format::Stl).contains("empty"));
     assert!(complaint("solid a\nendsolid a\n", Format::Stl).contains("empty"));
     assert!(complaint(&binary_stl(&pyramid().mesh)[..200], Format::Stl).contains("2 of its 6 triangles"));
+    assert!(complaint("v 0 0 0\nv 9 0 0\nv 0 9 9\nv 9 9 9\nf 1 2 3", Format::Obj).contains("cut off"));
     assert!(complaint("v 0 0 0\nv 1 2\n", Format::Obj).contains("line 2"));
     assert!(complaint("v 0 0 0\nf 1 2 3\n", Format::Obj).contains("not there"));
     assert!(complaint("v 0 0 0\nv 9 0 0\nv 0 9 nan\nf 1 2 3\n", Format::Obj).contains("number"));

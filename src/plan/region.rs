@@ -43,10 +43,40 @@ pub fn free_point(room: &Convex, obstacles: &[Convex], slack: f64) -> Option<Vec
     })
 }
 
+/// An outline of very many corners as one of far fewer, which holds it and is at most 0.03 mm larger.
+pub fn lightened(outline: &Convex) -> Convex {
+    const MANY: usize = 128;
+    const STRAY: f64 = 0.02;
+    let corners = outline.corners();
+    if corners.len() <= MANY {
+        return outline.clone();
+    }
+    // A run of corners is split at the one farthest from its chord, for as long as that one strays.
+    let (mut kept, mut runs) = (vec![corners[0], corners[corners.len() - 1]], vec![(0, corners.len() - 1)]);
+    while let Some((first, last)) = runs.pop() {
+        let chord = Convex::hull([corners[first], corners[last]]);
+        let farthest =
+            (first + 1..last).map(|index| (index, chord.distance(corners[index]))).max_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some((index, _)) = farthest.filter(|(_, distance)| *distance > STRAY) {
+            kept.push(corners[index]);
+            runs.extend([(first, index), (index, last)]);
+        }
+    }
+    Convex::hull(kept).grown(STRAY)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::geometry::Rect;
+
+    #[test]
+    fn a_lightened_circle_holds_the_circle_and_hugs_it() {
+        let circle = Convex::hull((0..5000).map(|step| Vec2::new(50.0, 0.0).rotated(f64::from(step) * 0.072)));
+        let light = lightened(&circle);
+        assert!(light.corners().len() < 200 && circle.corners().iter().all(|&corner| light.contains(corner)));
+        assert!(light.corners().iter().all(|corner| corner.length() < 50.03));
+    }
 
     #[test]
     fn the_free_point_is_in_the_slot_that_two_obstacles_leave() {

@@ -6,7 +6,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::region::{clipped_by_all, depth, free_point};
+use super::region::{clipped_by_all, depth, free_point, lightened};
 use crate::geometry::{Convex, HalfPlane, Rect, Stack, Vec2};
 use crate::printer::Printer;
 
@@ -108,7 +108,7 @@ impl Scene {
 
     /// Works out the zones and the room of a shape.
     pub fn pose(&self, stack: &Stack) -> Pose {
-        let mut stack = stack.clone();
+        let mut stack = stack.map(lightened);
         if stack.footprint.is_empty() {
             stack.footprint = Convex::hull([self.bed.bounds().center()]);
         }

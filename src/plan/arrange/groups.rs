@@ -2,7 +2,7 @@
 
 use super::{Plan, Progress, Strategy, Task};
 use crate::geometry::Vec2;
-use crate::plan::scene::Plate;
+use crate::plan::scene::{Placement, Plate};
 use crate::plan::search::{Searcher, first_fit};
 use crate::plan::smt::{Answer, Formula, Options, afresh};
 
@@ -49,8 +49,11 @@ impl<'a> Run<'a> {
             let is_hopeless = self.waiting.iter().any(|&other| shape(other) == shape(queue[0]));
             match if is_hopeless { None } else { self.add_group(&plate, &queue) } {
                 Some(fuller) => {
-                    queue.drain(..fuller.len() - plate.len());
+                    let group: Vec<usize> = queue.drain(..fuller.len() - plate.len()).collect();
                     plate = fuller;
+                    if self.anchor != scene.bed.bounds().center() {
+                        self.push_into_corner(&mut plate, &group);
+                    }
                 }
                 None if plate.is_empty() => plate.push(scene.alone(queue.remove(0))),
                 None => self.waiting.push(queue.remove(0)),
@@ -82,6 +85,20 @@ impl<'a> Run<'a> {
             Answer::Found(plate) => Some(plate),
             Answer::Impossible | Answer::Undecided => None,
         })
+    }
+
+    /// A plate shrunk toward a corner binds only the group's outermost object. This takes the others there too.
+    fn push_into_corner(&self, plate: &mut Plate, group: &[usize]) {
+        let Task { field, settings, .. } = *self.task;
+        let mut searcher = Searcher::new(field, settings.seed);
+        for &object in group.iter().chain(group) {
+            let Some(index) = plate.iter().position(|placed| placed.object == object) else { continue };
+            let placed = plate.remove(index);
+            let in_corner = Placement { at: self.anchor - field.scene.poses[placed.pose].bounds.center(), ..placed };
+            if !searcher.insert_near(plate, in_corner, 4.0, (placed.at - in_corner.at).length()) {
+                plate.insert(index, placed);
+            }
+        }
     }
 
     /// The plan, with search placing what there was no time for.

@@ -87,37 +87,58 @@ impl<'a> Field<'a> {
     }
 
     /// `extents` as seen from `point`.
-    #[inline]
+    #[inline(always)]
     pub fn seen_from(&self, extents: &Extents, point: Vec2) -> Extents {
         let (x, y) = (point.x as f32, point.y as f32);
-        from_fn(|side| extents[side] - self.normals[0][side] * x - self.normals[1][side] * y)
+        let along = paired(&self.normals[0], &self.normals[1], |normal_x, normal_y| normal_x * x + normal_y * y);
+        paired(extents, &along, |extent, along| extent - along)
     }
 
     /// How deep `later` stands in the zones of `earlier`; zero if it is clear.
-    #[inline]
     pub fn overlap(&self, earlier: &Placement, later: &Placement) -> f32 {
         let footprint = self.seen_from(&self.profiles[later.pose].mirrored, later.at - earlier.at);
-        let depths = self.profiles[earlier.pose].zones.iter().map(|zone| least(from_fn(|i| zone[i] + footprint[i])));
-        lesser(depths.fold(0.0, greater), DEEPEST)
+        let mut deepest = 0.0;
+        for zone in &self.profiles[earlier.pose].zones {
+            deepest = greater(deepest, least(&sum(zone, &footprint)));
+        }
+        lesser(deepest, DEEPEST)
     }
 }
 
-/// `f32::min` without its care for NaN, which keeps loops from being vectorised.
-#[inline]
+// The search spends its time in the functions below. They are plain loops, always inlined, so that they become SIMD.
+
+/// `f32::min` without its care for NaN.
+#[inline(always)]
 pub fn lesser(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
 }
 
-#[inline]
+#[inline(always)]
 pub fn greater(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
-#[inline]
-pub fn least(values: Extents) -> f32 {
-    let mut lanes = [f32::INFINITY; 4];
-    for four in values.as_chunks::<4>().0 {
-        lanes = from_fn(|lane| lesser(lanes[lane], four[lane]));
+#[inline(always)]
+pub fn paired(a: &Extents, b: &Extents, combine: impl Fn(f32, f32) -> f32) -> Extents {
+    let mut combined = [0.0; SIDES];
+    for side in 0..SIDES {
+        combined[side] = combine(a[side], b[side]);
+    }
+    combined
+}
+
+#[inline(always)]
+pub fn sum(a: &Extents, b: &Extents) -> Extents {
+    paired(a, b, |a, b| a + b)
+}
+
+#[inline(always)]
+pub fn least(values: &Extents) -> f32 {
+    let mut lanes = [values[0], values[1], values[2], values[3]];
+    for first in 1..SIDES / 4 {
+        for lane in 0..4 {
+            lanes[lane] = lesser(lanes[lane], values[4 * first + lane]);
+        }
     }
     lesser(lesser(lanes[0], lanes[2]), lesser(lanes[1], lanes[3]))
 }

@@ -3,9 +3,7 @@
 //! A line crosses each no-fit polygon in one span, and the overlap is concave inside a span. So the least overlap is
 //! at a span's end or at the bed's edge, and only those *stops* are priced, each for the best place in the order.
 
-use std::array::from_fn;
-
-use super::field::{DEEPEST, Extents, Field, SIDES, greater, least, lesser};
+use super::field::{DEEPEST, Extents, Field, SIDES, greater, least, lesser, paired, sum};
 use crate::geometry::Vec2;
 use crate::plan::scene::{Placement, rounded};
 
@@ -43,6 +41,7 @@ struct Cutter {
     scale: Extents,
     /// Zero for the directions that face forward, and for those that face backward; infinite for the others.
     facing: [Extents; 2],
+    /// The first of the two directions across the line.
     across: usize,
 }
 
@@ -55,16 +54,15 @@ impl Cutter {
     }
 
     /// The span of the polygon `a ⊕ b`.
-    #[inline]
+    #[inline(always)]
     fn span(&self, a: &Extents, b: &Extents) -> Option<Span> {
         let (up, down) = (self.across % (SIDES / 2), self.across % (SIDES / 2) + SIDES / 2);
         let across = lesser(a[up] + b[up], a[down] + b[down]);
         if across <= 0.0 {
             return None;
         }
-        let ways: Extents = from_fn(|side| (a[side] + b[side]) * self.scale[side]);
-        let reach = |facing: &Extents| least(from_fn(|side| ways[side] + facing[side]));
-        let (from, to) = (-reach(&self.facing[1]), reach(&self.facing[0]));
+        let ways = paired(&sum(a, b), &self.scale, |extent, scale| extent * scale);
+        let (from, to) = (-least(&sum(&ways, &self.facing[1])), least(&sum(&ways, &self.facing[0])));
         (from < to).then_some(Span { from, to, across: lesser(across, DEEPEST) })
     }
 }
@@ -130,18 +128,25 @@ impl Line {
         let cutters = self.cutters.get_or_insert_with(|| [Axis::X, Axis::Y].map(|axis| Cutter::new(field, axis)));
         let cutter = &cutters[axis as usize];
         let own = &field.profiles[mover.pose];
-        let is_near = |span: &Span| span.to > first && span.from < last;
+        let keep = |spans: &mut Vec<Span>, span: Option<Span>| match span {
+            Some(span) if span.to > first && span.from < last => spans.push(span),
+            _ => {}
+        };
         self.spans.clear();
         self.ends.clear();
         for other in others {
             let theirs = &field.profiles[other.pose];
             let footprint = field.seen_from(&theirs.mirrored, other.at - mover.at);
-            // Here the zones move and the footprint stands, so the span lies the other way.
-            let before = own.zones.iter().filter_map(|zone| cutter.span(zone, &footprint));
-            self.spans.extend(before.map(|span| Span { from: -span.to, to: -span.from, ..span }).filter(is_near));
+            for zone in &own.zones {
+                // Here the zone moves and the footprint stands, so the span lies the other way.
+                let span = cutter.span(zone, &footprint).map(|span| Span { from: -span.to, to: -span.from, ..span });
+                keep(&mut self.spans, span);
+            }
             let middle = self.spans.len();
             let footprint = field.seen_from(&own.mirrored, mover.at - other.at);
-            self.spans.extend(theirs.zones.iter().filter_map(|zone| cutter.span(zone, &footprint)).filter(is_near));
+            for zone in &theirs.zones {
+                keep(&mut self.spans, cutter.span(zone, &footprint));
+            }
             self.ends.push([middle, self.spans.len()]);
         }
         let soft = self.spans.len();
@@ -149,8 +154,13 @@ impl Line {
         self.spans.extend(own.obstacles.iter().filter_map(|obstacle| cutter.span(obstacle, &here)));
 
         self.stops.extend([first, last, 0.0_f32.clamp(first, last)]);
-        let ends = self.spans.iter().flat_map(|span| [span.from - STEP_OFF, span.to + STEP_OFF]);
-        self.stops.extend(ends.filter(|stop| first < *stop && *stop < last));
+        for span in &self.spans {
+            for stop in [span.from - STEP_OFF, span.to + STEP_OFF] {
+                if first < stop && stop < last {
+                    self.stops.push(stop);
+                }
+            }
+        }
         for obstacle in &self.spans[soft..] {
             self.stops.retain(|stop| *stop <= obstacle.from || obstacle.to <= *stop);
         }

@@ -77,11 +77,11 @@ impl Squeeze {
         let waiting = searcher.rng.usize(..self.pool.len());
         let object = self.pool[waiting];
         let target = searcher.rng.usize(searcher.field.scene.plates_for(&self.plates, object));
-        self.worth[object] += searcher.field.sizes[object] * 0.02 / self.plates.len() as f32;
+        self.worth[object] += searcher.field.sizes[object] * 0.05 / self.plates.len() as f32;
 
         let mut plate = self.plates[target].clone();
         let evicted = self.evict(searcher, &mut plate, object);
-        if searcher.force_in(&mut plate, object) || searcher.separate(&mut plate, 12, budget) {
+        if searcher.force_in(&mut plate, object) || searcher.separate(&mut plate, 20, budget) {
             self.plates[target] = plate;
             self.pool.swap_remove(waiting);
             self.pool.extend(evicted);
@@ -93,7 +93,7 @@ impl Squeeze {
         let objects = &searcher.field.scene.objects;
         let mut allowance = self.worth[object] * (1.0 + 0.1 * searcher.rng.f32());
         let mut evicted = Vec::new();
-        while searcher.rng.f32() < if evicted.is_empty() { 0.75 } else { 0.5 } {
+        while searcher.rng.f32() < if evicted.is_empty() { 0.75 } else { 0.7 } {
             let is_cheap = |index: &usize| {
                 let other = plate[*index].object;
                 self.worth[other] < allowance && objects[other].poses != objects[object].poses

@@ -48,7 +48,7 @@ impl Searcher<'_> {
             }
             stalled = if total < least * 0.98 { 0 } else { stalled + 1 };
             least = least.min(total);
-            if stalled as f32 > patience as f32 / (1.0 + least / 10.0) || (count > 12 && budget.is_spent()) {
+            if stalled as f32 > patience as f32 / (1.0 + least / 6.0) || (count > 12 && budget.is_spent()) {
                 return false;
             }
             let deepest = overlaps.iter().map(|overlap| overlap.2).fold(0.0, f32::max);
