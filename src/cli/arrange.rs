@@ -7,7 +7,10 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::common::{ConfigArg, Outcome, Status, budget, print, seconds};
+use crate::files::same_file;
 use crate::job::arrange::{Request, Source, Stage, arrange};
+use crate::job::picture::plan_page;
+use crate::model::Format;
 use crate::plan::{Settings, Strategy};
 use crate::report::plate;
 
@@ -44,6 +47,9 @@ pub struct Args {
     /// How many objects the CEGAR-SEQ strategies place at a time
     #[arg(long, default_value_t = 4, value_name = "K", value_parser = clap::value_parser!(u8).range(1..=64))]
     group: u8,
+    /// Also write a page that shows the plates in 3D
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
     /// Print the plan as one JSON object
     #[arg(long)]
     json: bool,
@@ -60,6 +66,16 @@ pub fn run(args: &Args) -> Outcome {
     let default_limit = Duration::from_secs(if args.strategy == Strategy::Auto { 5 } else { 300 });
     let budget = budget(args.time_limit.unwrap_or(default_limit));
     let config = args.config.load()?;
+    // The ending also covers the models that a manifest names.
+    let inputs = args.models.iter().map(|model| &model.path).chain([&config.path]);
+    let is_input = |out: &&PathBuf| Format::of(out).is_some() || inputs.clone().any(|input| same_file(input, out));
+    if let Some(out) = args.html.as_ref().filter(is_input) {
+        return Err(format!(
+            "{}: the page could replace an input: give --html a name that ends in .html",
+            out.display()
+        )
+        .into());
+    }
     let request = Request {
         sources: &args.models,
         copies_from_names: args.copies_from_names,
@@ -72,6 +88,9 @@ pub fn run(args: &Args) -> Outcome {
     drop(bar);
     match outcome {
         Ok(plan) => {
+            if let Some(out) = &args.html {
+                plan_page(&plan, &config.printer, out)?;
+            }
             print(&if args.json { serde_json::to_string(&plan)? } else { plate::text(&plan) });
             Ok(Status::Done)
         }

@@ -120,3 +120,13 @@ fn an_earlier_runs_plates_are_pointed_out_and_a_model_is_never_replaced() {
     assert!(text.contains("1 object on 1 plate") && text.contains("plate-2.3mf, plate-2.svg"), "{text}");
     assert!(shop.complaint(&["out/plate-1.3mf"], 2).contains("would replace it"));
 }
+
+#[test]
+fn the_page_names_the_objects_and_replaces_no_input() {
+    let shop = shop();
+    shop.plan(&["tall.stl:2", "--html", "out/plates.html"]);
+    assert!(shop.read("out/plates.html").contains("tall.stl"));
+    for input in ["tall.stl", "printer.toml"] {
+        assert!(shop.complaint(&["tall.stl", "--html", input], 2).contains("replace an input"));
+    }
+}
