@@ -116,10 +116,12 @@ impl<'j> Itinerary<'j> {
             is_interleaved: job.is_interleaved,
             warnings: Vec::new(),
         };
-        if job.owners.contains(&Owner::Nobody) {
-            itinerary.warnings.push(
-                "the skirt round all the objects is dropped: see that the start code primes the nozzle.".to_owned(),
-            );
+        let dropped = job.survey.pieces.iter().zip(&job.owners).filter(|(_, owner)| **owner == Owner::Nobody);
+        if let Some(top) = dropped.map(|(piece, _)| piece.amount.top).reduce(f64::max) {
+            let what = if top > 3.0 { "skirt or draft shield" } else { "skirt" };
+            itinerary.warnings.push(format!(
+                "the {what} round all the objects is dropped: see that the start code primes the nozzle."
+            ));
         }
         for placed in plate {
             placed.job.refuse_shared_stops()?;
