@@ -20,6 +20,8 @@ Json = Dict[str, Any]
 PROTOCOL = 1
 # Seconds without a sign of life after which the agent counts as missing: at first, and once it has answered.
 FIRST_SILENCE, LATER_SILENCE = 5.0, 20.0
+# Seconds for which a command waits for the agent, and so holds up other commands, before it goes on in the background.
+COMMAND_PATIENCE = 20.0
 # Material this little above the nozzle is no obstacle, in mm.
 GRAZE = 0.5
 MAX_DIGESTS, MAX_TICKETS, MAX_BACKGROUND = 256, 16, 4
@@ -28,6 +30,8 @@ SDCARD_PARTS = (
     *("do_resume", "do_cancel", "work_handler", "is_active", "cmd_SDCARD_PRINT_FILE", "_reset_file"),
     *("current_file", "file_position", "sdcard_dirname", "cmd_from_sd", "must_pause_work", "print_stats"),
 )
+# In place of the name of a mended copy that is not ready yet.
+LATER = ""
 START_AGENT = "Start it with `sudo systemctl start seqguard`"
 
 # The SHA-256 of files, by what `stamp` says of them. It outlives a RESTART.
@@ -96,8 +100,8 @@ class AgentLink:
         if completion is not None and not (message.get("pending") and completion.test()):
             completion.complete(message)
 
-    def ask(self, action: str, **fields: object) -> Json | None:
-        """The answer, or None if the agent is missing. Other G-code waits if the caller is a command."""
+    def ask(self, action: str, fields: Json, patience: float = math.inf) -> Json | None:
+        """The answer, which is only `pending` if `patience` runs out, or None if the agent is missing."""
         name = uuid.uuid4().hex
         began = repeat_at = self.reactor.monotonic()
         missing_at = began + FIRST_SILENCE
@@ -114,7 +118,7 @@ class AgentLink:
                 now = self.reactor.monotonic()
                 if answer is not None:
                     self.version, missing_at = answer.get("agent"), now + LATER_SILENCE
-                    if not answer.get("pending"):
+                    if not answer.get("pending") or now > began + patience:
                         return answer
                 if now > missing_at:
                     self.version = None
@@ -172,6 +176,8 @@ class Lift:
                 gcode.register_command(name, wrapped)
 
     def _run_macro(self, command: Callable[[Any], None], cancels: bool, gcmd: Any) -> None:
+        if cancels:
+            self.printer.send_event("seqguard:cancel")
         cancels = cancels and not self.cancelling and self._has_file()
         self.macro_depth += 1
         try:
@@ -407,6 +413,7 @@ class SeqGuard:
         self.checking = False
         self.mending: str | None = None  # "wanted" by SEQGUARD_PRINT, or "done" while the copy is being started
         self.order: Json | None = None  # the print from the agent's queue that is being started
+        self.awaited: Json | None = None  # the request for a mended copy that is to start when it is ready
         self.tickets: dict[str, Json] = {}
         self.background = 0
         if not config.has_section("virtual_sdcard"):
@@ -425,6 +432,7 @@ class SeqGuard:
         self.printer.register_event_handler("klippy:connect", lambda: self.lift.attach(self.sdcard))
         self.printer.register_event_handler("klippy:shutdown", lambda: self._end_job("Klipper has shut down"))
         self.printer.register_event_handler("virtual_sdcard:reset_file", lambda: self._end_job("it was cancelled"))
+        self.printer.register_event_handler("seqguard:cancel", lambda: setattr(self, "awaited", None))
         webhooks = self.printer.lookup_object("webhooks")
         webhooks.register_endpoint("seqguard/notice", self._handle_notice)
         webhooks.register_endpoint("seqguard/print", self._handle_order)
@@ -450,7 +458,7 @@ class SeqGuard:
     def _activity(self) -> str:
         if self.printer.is_shutdown():
             return "offline"
-        if self.checking:
+        if self.checking or self.awaited is not None:
             return "checking"
         if self.sdcard.is_active():
             return "printing"
@@ -475,7 +483,8 @@ class SeqGuard:
         finally:
             self.checking = False
         if substitute is not None:
-            self._start(substitute, mending="done")
+            if substitute != LATER:
+                self._start(substitute, mending="done")
             return
         self.console.close_dialog()
         self.lift.follow(file)
@@ -516,7 +525,8 @@ class SeqGuard:
             raise self._refusal(name, "It is no longer the file that was queued.", {})
         mend_if = [verdict for verdict, choice in policy.items() if choice == "mend"]
         queued = [order["ticket"], self.session] if order else None
-        answer = self.agent.ask("check", file=name, sha256=sha256, pieces=pieces, mend_if=mend_if, queued=queued)
+        request = {"file": name, "sha256": sha256, "pieces": pieces, "queued": queued}
+        answer = self.agent.ask("check", {**request, "mend_if": mend_if if order else []})
         if order and not (answer and answer.get("recorded")):
             raise self.printer.command_error(plain(f"seqguard: {name} stays in the agent's queue."))
         if answer is None:
@@ -532,15 +542,38 @@ class SeqGuard:
             return None
         choice = policy["collides" if answer.get("verdict") == "collides" else "unknown"]
         why = self.console.finding(answer)
-        outputs = answer.get("outputs") or []
         if choice == "warn":
             self._warn(name, why, answer)
             return None
+        if choice != "mend":
+            raise self._refusal(name, why, answer)
+        asked = self.mending == "wanted"
+        if answer.get("mending") and not order:
+            self.console.say(f"{name} is being mended, and the copy is printed when it is ready. {why}")
+            self.sdcard._reset_file()
+            awaited = self.awaited = {**request, "mend_if": mend_if}
+            self._in_background(lambda: self._start_when_mended(name, awaited, asked))
+            return LATER
+        return self._copy_to_print(name, answer, asked)
+
+    def _copy_to_print(self, name: str, answer: Json, asked: bool) -> str:
+        outputs, why = answer.get("outputs") or [], self.console.finding(answer)
         # Unasked, the first of several plates would pass for the whole job.
-        if choice == "mend" and (len(outputs) == 1 or (outputs and self.mending)):
-            self.console.say(" ".join([f"{outputs[0]} is printed in place of {name}.", why]))
-            return str(outputs[0])
-        raise self._refusal(name, why, answer)
+        if not outputs or (len(outputs) > 1 and not asked):
+            raise self._refusal(name, why, answer)
+        self.console.say(f"{outputs[0]} is printed in place of {name}. {why}")
+        return str(outputs[0])
+
+    def _start_when_mended(self, name: str, request: Json, asked: bool) -> None:
+        """The start itself must not wait: during an upload's start, Moonraker takes no upload of the copy."""
+        try:
+            answer = self.agent.ask("check", request) or {"error": f"the agent does not answer. {START_AGENT}."}
+            with self.gcode.get_mutex():
+                if self.awaited is request:
+                    self._start(self._copy_to_print(name, answer, asked), mending="done")
+        finally:
+            if self.awaited is request:
+                self.awaited = None
 
     def _warn(self, name: str, why: str, answer: Json) -> None:
         self.console.note(name, {**answer, "reason": why})
@@ -607,6 +640,7 @@ class SeqGuard:
             self.tickets = {**dict(others), ticket: {"state": state, **details}}
 
     def _end_job(self, fault: str | None) -> None:
+        self.awaited = None
         if self.job is not None:
             ticket, self.job.ticket = self.job.ticket, None
             if fault is None:
@@ -662,7 +696,7 @@ class SeqGuard:
         with open(path, "rb") as file:
             return digest(self.reactor, file.fileno())
 
-    def _in_background(self, work: Callable[[], None]) -> None:
+    def _in_background(self, work: Callable[[], object]) -> None:
         """An exception that reached the reactor would shut the printer down."""
 
         def run(eventtime: float) -> None:
@@ -690,15 +724,18 @@ class SeqGuard:
     def _consult(self, action: str, show: Callable[[Json], None], **fields: object) -> None:
         """Waits for the agent, so that a macro can read the result, unless that would hold up a print."""
 
-        def ask() -> None:
-            answer = self.agent.ask(action, **fields)
+        def ask(patience: float = math.inf) -> bool:
+            answer = self.agent.ask(action, fields, patience)
             if answer is None:
                 raise self.printer.command_error(f"seqguard: the agent does not answer. {START_AGENT}.")
-            show(answer)
+            if not answer.get("pending"):
+                show(answer)
+            return not answer.get("pending")
 
-        if self._activity() == "idle":
-            ask()
-        elif self.background < MAX_BACKGROUND:
+        if self._activity() == "idle" and ask(COMMAND_PATIENCE):
+            return
+        if self.background < MAX_BACKGROUND:
+            self.console.say("the answer will follow.")
             self._in_background(ask)
         else:
             self.console.say("still busy with earlier commands.")

@@ -29,7 +29,7 @@ use super::{Agent, Error, Report, Result, VERSION, report, text};
 /// Requests at work, counting those whose mend goes on after the answer.
 const MAX_OPEN: usize = 32;
 /// How long a refusal waits, so that it can name the mended copy.
-const MEND_PATIENCE: Duration = Duration::from_secs(5);
+const MEND_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Deserialize)]
 #[serde(tag = "action", rename_all = "snake_case")]
@@ -129,7 +129,11 @@ impl Gate {
                 }
                 let Some((ticket, session)) = check.queued else { return answer };
                 // A queued print starts only on this mark, and the mark is given only once the start is on disk.
-                if matches!(answer, Err(Error::Unavailable(_))) || !agent.store.note_start(ticket, session).await? {
+                let unsettled = answer.as_ref().map_or_else(
+                    |error| matches!(error, Error::Unavailable(_)),
+                    |answer| answer.contains_key("changed"),
+                );
+                if unsettled || !agent.store.note_start(ticket, session).await? {
                     return Ok(Report::new());
                 }
                 let mut answer = answer.unwrap_or_else(|error| report(json!({"error": error.to_string()})));

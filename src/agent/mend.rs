@@ -65,11 +65,12 @@ impl Agent {
     /// The verdict on a job that is not safe, with its `page` and either `outputs` or `mend_error`.
     pub(super) async fn remedy(&self, case: &Case) -> Report {
         let mut answer = case.report();
-        match self.page(case).await {
+        let (page, mend) = tokio::join!(self.page(case), self.mend(case, Wish::Unasked));
+        match page {
             Ok(page) => answer.extend(page),
             Err(error) => warn!("no page for {}: {error}", case.name),
         }
-        let mut mend = match self.mend(case, Wish::Unasked).await {
+        let mut mend = match mend {
             Ok(solution) => solution.report,
             Err(error) => report(json!({"reason": error.to_string(), "outputs": []})),
         };

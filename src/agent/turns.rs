@@ -68,4 +68,10 @@ impl Retry {
         let failures = self.failures.replace((self.failures.get() + 1).min(3));
         tokio::time::sleep(Duration::from_millis(250 << failures)).await;
     }
+
+    /// Waits longer the more time was `wasted`, so that a fault after a long solve does not keep a core busy.
+    pub async fn after_work(&self, error: &Error, wasted: Duration, new_work: &Notify) {
+        self.after(error).await;
+        let _ = tokio::time::timeout((4 * wasted).min(Duration::from_secs(600)), new_work.notified()).await;
+    }
 }

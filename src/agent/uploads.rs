@@ -5,7 +5,7 @@
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::convert::Infallible;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use serde_json::json;
 use tokio::sync::Notify;
@@ -109,11 +109,12 @@ impl<'a> Uploads<'a> {
         let retry = Retry::new("a chance to work on uploads");
         loop {
             let name = queue.next().await;
+            let began = Instant::now();
             match work(&name).await {
                 Ok(()) | Err(Error::Missing(_)) => retry.reset(),
                 Err(error @ Error::Unavailable(_)) => {
-                    queue.add(name);
-                    retry.after(&error).await;
+                    queue.waiting.borrow_mut().push_back(name);
+                    retry.after_work(&error, began.elapsed(), &queue.added).await;
                 }
                 Err(error) => {
                     warn!("{name}: {error}");

@@ -79,7 +79,12 @@ impl Agent {
     ) -> Result<Report> {
         let mut args = [&[job.argument.as_str()], options].concat();
         if let Some(macros) = &setting.macros {
-            tokio::fs::write(job.folder().join(MACROS_FILE), serde_json::to_vec(&macros.0)?).await?;
+            // Once only, since another child may be reading it.
+            let path = job.folder().join(MACROS_FILE);
+            if !path.exists() {
+                std::fs::write(&path, serde_json::to_vec(&macros.0)?)
+                    .inspect_err(|_| drop(std::fs::remove_file(&path)))?;
+            }
             args.extend(["--klipper-config", MACROS_FILE]);
         }
         let began = Instant::now();

@@ -104,7 +104,10 @@ class SeqGuardPlugin(
 
 def file_types(*args: object, **kwargs: object) -> Json:
     """Lets models be uploaded for the agent to arrange, and lets it upload its plates and pictures."""
-    return {"model": {"seqguard_model": ["stl", "obj", "3mf", "zip", "toml"]}, "seqguard": {"seqguard_report": ["html"]}}
+    return {
+        "model": {"seqguard_model": ["stl", "obj", "3mf", "zip", "toml"]},
+        "seqguard": {"seqguard_report": ["html"]},
+    }
 
 
 __plugin_name__ = "seqguard"

@@ -90,6 +90,15 @@ impl Api {
         self.client.request(method, self.url(path))
     }
 
+    /// Whether the host runs on this machine.
+    pub fn is_local(&self) -> bool {
+        match self.base.url().host() {
+            Some(url::Host::Ipv4(address)) => address.is_loopback(),
+            Some(url::Host::Ipv6(address)) => address.is_loopback(),
+            other => other == Some(url::Host::Domain("localhost")),
+        }
+    }
+
     pub fn unreachable(&self, cause: String) -> Error {
         Error::Unavailable(format!("cannot reach {} at {}: {cause}", self.host, self.base))
     }
@@ -100,7 +109,9 @@ impl Api {
     }
 
     async fn send(&self, request: RequestBuilder, limit: Duration) -> Result<Response> {
-        let response = tokio::time::timeout(limit, request.send()).await;
+        let request = request.build().map_err(|error| Error::Failed(network_fault(error)))?;
+        let reading = request.method() == Method::GET;
+        let response = tokio::time::timeout(limit, self.client.execute(request)).await;
         let response = response.map_err(|_| self.unreachable("no answer in time".to_owned()))?;
         let response = response.map_err(|error| self.unreachable(network_fault(error)))?;
         let status = response.status();
@@ -115,6 +126,8 @@ impl Api {
             // Moonraker says this about a file that is in use, and OctoPrint about a bad key.
             403 if body["error"].is_string() => self.unauthorized(),
             404 => Error::Missing(message),
+            // A host that fails to read something will again; one that fails to write may have a full disk.
+            500 if reading => Error::Failed(message),
             500.. => Error::Unavailable(message),
             _ => Error::Failed(message),
         })
@@ -155,10 +168,17 @@ impl Api {
         }
     }
 
-    /// Both hosts take the same form.
-    pub async fn upload(&self, path: &str, name: &FileName, from: &Path) -> Result<Value> {
+    /// Both hosts take the same form. The file follows the headers after `pause`.
+    pub async fn upload(&self, path: &str, name: &FileName, from: &Path, pause: Duration) -> Result<Value> {
+        let folder = name.folder().to_owned();
+        let length = folder.len() as u64;
+        let late = futures_util::stream::once(async move {
+            tokio::time::sleep(pause).await;
+            std::io::Result::Ok(folder)
+        });
+        let folder = multipart::Part::stream_with_length(reqwest::Body::wrap_stream(late), length);
         let file = multipart::Part::file(from).await?.file_name(name.leaf().to_owned());
-        let form = multipart::Form::new().text("path", name.folder().to_owned()).part("file", file);
+        let form = multipart::Form::new().part("path", folder).part("file", file);
         let request = self.request(Method::POST, path).multipart(form).timeout(UPLOAD_LIMIT);
         self.body(self.send(request, UPLOAD_LIMIT).await?).await
     }

@@ -1,6 +1,7 @@
 //! The program that drives the printer, behind one trait.
 
 mod folder;
+mod gcodes;
 pub mod http;
 mod moonraker;
 mod octoprint;

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::fmt;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use futures_util::{SinkExt, StreamExt};
 use reqwest::Method;
@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::{self, Message, protocol::WebSocketConfig};
 
 use super::http::{Api, escaped, name_in};
-use super::{Call, Event, Host, PrinterState};
+use super::{Call, Event, Host, PrinterState, gcodes};
 use crate::agent::error::root_cause;
 use crate::agent::name::{FileName, clip};
 use crate::agent::{Error, Report, Result, VERSION, report};
@@ -23,6 +23,9 @@ const METHOD: &str = "seqguard_request";
 /// After this much silence the agent pings, and after as much again it reconnects.
 const SILENCE: Duration = Duration::from_secs(15);
 const MAX_MESSAGE_BYTES: usize = 4 << 20;
+/// Between an upload's headers and its file, so that a brief upload which began in the same second is over first.
+const UPLOAD_PAUSE: Duration = Duration::from_millis(1500);
+const SCAN_PATIENCE: Duration = Duration::from_secs(10);
 const MAX_FOLDERS: usize = 500;
 
 /// The ids of the calls that open a connection.
@@ -33,6 +36,7 @@ const SUBSCRIBE: u32 = 3;
 pub struct Moonraker {
     api: Api,
     key: Option<Secret>,
+    uploading: tokio::sync::Mutex<()>,
 }
 
 fn rpc(id: u32, method: &str, params: Value) -> Message {
@@ -46,7 +50,8 @@ fn subscribe() -> Message {
 
 impl Moonraker {
     pub fn new(config: &MoonrakerConfig) -> Result<Self> {
-        Ok(Self { api: Api::new("Moonraker", &config.url, config.api_key.as_ref())?, key: config.api_key.clone() })
+        let api = Api::new("Moonraker", &config.url, config.api_key.as_ref())?;
+        Ok(Self { api, key: config.api_key.clone(), uploading: Default::default() })
     }
 
     /// The result of a GET.
@@ -56,10 +61,9 @@ impl Moonraker {
 
     /// Restarts Klipper, unless that could end a print.
     pub async fn restart_klipper(&self) -> Result<()> {
-        let status = self.query(report(json!({"print_stats": ["state"]}))).await?;
-        match status.get("print_stats").and_then(|stats| stats["state"].as_str()) {
-            None | Some("printing" | "paused") => Err(Error::Unavailable("Klipper may be printing".to_owned())),
-            Some(_) => self.api.post("printer/restart", &json!({})).await.map(drop),
+        match self.printing().await? {
+            Some(_) => Err(Error::Unavailable("Klipper is printing".to_owned())),
+            None => self.api.post("printer/restart", &json!({})).await.map(drop),
         }
     }
 
@@ -71,6 +75,47 @@ impl Moonraker {
         match status.remove("webhooks").unwrap_or_default()["state"].as_str() {
             Some("ready" | "shutdown") => Ok(status),
             _ => Err(Error::Unavailable("Klipper is not ready".to_owned())),
+        }
+    }
+
+    /// False if the file has to be uploaded instead.
+    async fn write_directly(&self, name: &FileName, from: &Path) -> Result<bool> {
+        let roots = self.api.get("server/files/roots").await?;
+        let root = roots["result"].as_array().into_iter().flatten().find(|root| root["name"] == "gcodes");
+        let folder = Path::new(root.and_then(|root| root["path"].as_str()).unwrap_or_default());
+        if !(self.api.is_local() && gcodes::is_ours(folder)) {
+            return Ok(false);
+        }
+        let (from, path) = (from.to_owned(), folder.join(name.as_str()));
+        if path.exists() && self.printing().await?.is_some_and(|printing| printing == name.as_str()) {
+            return Err(Error::Failed(format!("{name} is being printed")));
+        }
+        let to = path.clone();
+        if tokio::task::spawn_blocking(move || gcodes::write(&from, &to)).await?.is_err() {
+            return Ok(false);
+        }
+        // Its scan for metadata may rewrite the file.
+        let metadata = || self.api.request(Method::GET, "server/files/metadata").query(&[("filename", name)]);
+        let until = Instant::now() + SCAN_PATIENCE;
+        while name.is_job() && Instant::now() < until {
+            let scanned = self.api.json(metadata()).await.unwrap_or_default()["result"]["modified"].as_f64();
+            let written = std::fs::metadata(&path).and_then(|about| about.modified())?.duration_since(UNIX_EPOCH);
+            if scanned.zip(written.ok()).is_some_and(|(a, b)| (a - b.as_secs_f64()).abs() < 0.001) {
+                break;
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+        Ok(true)
+    }
+
+    /// The file that is printing or paused.
+    async fn printing(&self) -> Result<Option<String>> {
+        let status = self.query(report(json!({"print_stats": ["state", "filename"]}))).await?;
+        let stats = status.get("print_stats").unwrap_or(&Value::Null);
+        match stats["state"].as_str() {
+            Some("printing" | "paused") => Ok(Some(stats["filename"].as_str().unwrap_or_default().to_owned())),
+            Some(_) => Ok(None),
+            None => Err(Error::Unavailable("Klipper does not say whether it prints".to_owned())),
         }
     }
 
@@ -199,7 +244,13 @@ impl Host for Moonraker {
     }
 
     fn upload<'a>(&'a self, name: &'a FileName, from: &'a Path) -> Call<'a, FileName> {
-        Box::pin(async move { name_in(&self.api.upload("server/files/upload", name, from).await?["item"]["path"]) })
+        Box::pin(async move {
+            if self.write_directly(name, from).await? {
+                return Ok(name.clone());
+            }
+            let _alone = self.uploading.lock().await;
+            name_in(&self.api.upload("server/files/upload", name, from, UPLOAD_PAUSE).await?["item"]["path"])
+        })
     }
 
     fn link(&self, name: &FileName) -> String {

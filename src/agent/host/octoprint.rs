@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::fmt;
 use std::path::Path;
+use std::time::Duration;
 
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -91,9 +92,9 @@ impl Host for OctoPrint {
     }
 
     fn upload<'a>(&'a self, name: &'a FileName, from: &'a Path) -> Call<'a, FileName> {
-        Box::pin(
-            async move { name_in(&self.api.upload("api/files/local", name, from).await?["files"]["local"]["path"]) },
-        )
+        Box::pin(async move {
+            name_in(&self.api.upload("api/files/local", name, from, Duration::ZERO).await?["files"]["local"]["path"])
+        })
     }
 
     fn link(&self, name: &FileName) -> String {

@@ -1,6 +1,7 @@
 //! Does the work of a job, up to the point where a print waits for the printer.
 
 use std::convert::Infallible;
+use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
@@ -22,21 +23,26 @@ impl Service<'_> {
     pub(super) async fn work_off(&self, stage: Stage, added: &Notify) -> Infallible {
         let retry = Retry::new("a chance to work on jobs");
         loop {
-            match self.round(stage).await {
+            let mut wasted = Duration::ZERO;
+            match self.round(stage, &mut wasted).await {
                 Ok(()) => {
                     retry.reset();
                     added.notified().await;
                 }
-                Err(error) => retry.after(&error).await,
+                Err(error) => retry.after_work(&error, wasted, added).await,
             }
         }
     }
 
-    async fn round(&self, stage: Stage) -> Result<()> {
+    async fn round(&self, stage: Stage, wasted: &mut Duration) -> Result<()> {
         let (mut after, mut outcome) = (0, Ok(()));
         while let Some(job) = self.agent.store.next_job(stage, after).await? {
             after = job.number;
-            outcome = outcome.and(self.attempt(job).await);
+            let began = Instant::now();
+            if let Err(error) = self.attempt(job).await {
+                *wasted += began.elapsed();
+                outcome = Err(error);
+            }
         }
         outcome
     }
@@ -77,14 +83,15 @@ impl Service<'_> {
         let Some(printer) = printer else { return self.advance(entry, Stage::Finished, State::Done).await.map(drop) };
         let policy =
             if text(&entry.details, "verdict") == "collides" { printer.on_collision } else { printer.on_unknown };
-        let (stage, state) = if case.verdict.is_safe() || policy != Policy::Refuse {
+        let (stage, state) = if case.verdict.is_safe() || policy == Policy::Warn {
             (Stage::Ready, State::Queued)
         } else if entry.job.stage == Stage::Check {
             // Its mend must not hold up the checks behind it.
             (Stage::Solve, State::Checking)
         } else {
             entry.details = agent.remedy(&case).await;
-            (Stage::Finished, State::Refused)
+            // The gate will find the mended copy waiting, or refuse.
+            if policy == Policy::Mend { (Stage::Ready, State::Queued) } else { (Stage::Finished, State::Refused) }
         };
         self.advance(entry, stage, state).await.map(drop)
     }
@@ -110,7 +117,8 @@ impl Service<'_> {
             return Err(Error::Failed(format!("{} cannot be printed: its name must end in .gcode", entry.order.file)));
         }
         let placed = self.agent.place(&copy.path(), &name).await?;
-        (entry.order.file, entry.order.source, entry.order.sha256) = (placed.name, Source::Host, Some(placed.sha256));
+        // The digest has been verified, and the host may have rewritten the file since.
+        (entry.order.file, entry.order.source, entry.order.sha256) = (placed.name, Source::Host, None);
         self.obtain(entry).await
     }
 

@@ -134,9 +134,7 @@ impl Store {
 
     /// The print whose turn it is, even if its check is not over yet.
     pub async fn next_print(&self) -> Result<Option<Job>> {
-        let query = format!(
-            "{JOB} WHERE stage != 'finished' AND stage != 'solve' AND +prints ORDER BY stage != 'started', number"
-        );
+        let query = format!("{JOB} WHERE stage != 'finished' AND +prints ORDER BY stage != 'started', number");
         self.with(move |db| db.query_row(&query, [], job).optional()).await
     }
 

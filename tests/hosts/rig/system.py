@@ -89,6 +89,7 @@ class Process:
                 stderr=log,
                 cwd=self.log.parent,
                 env=os.environ | {name: str(value) for name, value in self.env.items()},
+                start_new_session=True,
                 preexec_fn=lambda: LIBC.prctl(PR_SET_PDEATHSIG, signal.SIGKILL),
             )
 
@@ -114,7 +115,8 @@ class Process:
 
     def kill(self, how=signal.SIGKILL):
         if self.running:
-            self.child.send_signal(how)
+            # With its helpers: one of Moonraker's spins for ever once it is orphaned.
+            os.killpg(self.child.pid, how)
             self.child.wait(60)
 
     def restart(self):

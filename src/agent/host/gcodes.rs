@@ -1,0 +1,30 @@
+//! Writing straight into Moonraker's `gcodes` folder.
+//!
+//! Moonraker names an upload's temporary file after the second in which it began, so two that begin together
+//! overwrite each other. It also takes no upload while the start of an earlier one waits at our gate. Where the agent
+//! may write the folder it avoids both.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::Path;
+
+use crate::files;
+
+/// Whether `folder` is this user's, so that Moonraker, as the same user, can delete what is made in it.
+pub fn is_ours(folder: &Path) -> bool {
+    // SAFETY: it has no arguments and cannot fail.
+    let user = unsafe { libc::geteuid() };
+    folder.is_absolute() && fs::metadata(folder).is_ok_and(|about| about.is_dir() && about.uid() == user)
+}
+
+/// Copies by rename. The draft has a name from the start, since Moonraker's watcher waits for each new name's close.
+pub fn write(from: &Path, to: &Path) -> io::Result<()> {
+    let folder = files::folder_of(to);
+    fs::create_dir_all(folder)?;
+    let mut draft = tempfile::Builder::new().prefix(".seqguard-").suffix(".tmp").tempfile_in(folder)?;
+    io::copy(&mut File::open(from)?, draft.as_file_mut())?;
+    draft.as_file().set_permissions(fs::Permissions::from_mode(0o644))?;
+    draft.as_file().sync_all()?;
+    draft.into_temp_path().persist(to).map_err(|failure| failure.error)
+}

@@ -1,0 +1,84 @@
+"""Models that are uploaded to the host come back as plates."""
+
+import io
+import zipfile
+
+import pytest
+from rig import ROOT, wait_for
+from rig.broker import Broker, Sender
+
+MODELS = ROOT / "examples/models"
+POST, TAG = (MODELS / "post.stl").read_bytes(), (MODELS / "tag.stl").read_bytes()
+SLICER = '[slicer.settings]\ngcode_flavor = "marlin"\nlayer_height = 0.3\nperimeters = 1\nfill_density = "0%"\n'
+
+
+@pytest.fixture(scope="module")
+def klipper(start_klipper):
+    return start_klipper("[seqguard]", moonraker=True)
+
+
+@pytest.fixture(scope="module")
+def broker(servers, tmp_path_factory):
+    return servers.enter_context(Broker(tmp_path_factory.mktemp("broker")))
+
+
+@pytest.fixture(scope="module")
+def agent(start_agent, klipper, broker):
+    tables = f'{klipper.moonraker.table()}[mqtt]\nurl = "{broker.url}"\ntopic = "models"'
+    return start_agent(tables, 'arrange_time_limit = 1\nmodels_folder = "in"')
+
+
+def objects_on(klipper, plate):
+    wait_for((klipper.gcodes / plate).exists, plate)
+    with zipfile.ZipFile(klipper.gcodes / plate) as archive:
+        return archive.read("3D/3dmodel.model").count(b"<item ")
+
+
+def test_copies_by_name_in_a_zip_and_by_a_manifest(klipper, agent):
+    upload, packed = klipper.moonraker.upload, io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in {"post.stl": POST, "tag.stl": TAG, "copies.toml": '[copies]\n"tag.stl" = 4'}.items():
+            archive.writestr(name, content)
+    upload("elsewhere.stl", POST)
+    upload("in/post_x3.stl", POST)
+    upload("in/set.zip", packed.getvalue())
+    upload("in/kit/tag.stl", TAG)
+    upload("in/kit/copies.toml", '[copies]\n"tag.stl" = 2')
+    assert objects_on(klipper, "in/post_x3-arranged-plate-1.3mf") == 3
+    assert objects_on(klipper, "in/set-arranged-plate-1.3mf") == 5
+    assert objects_on(klipper, "in/kit/copies-arranged-plate-1.3mf") == 2
+    wait_for(lambda: "copies.toml is arranged" in klipper.moonraker.console(), "the notice")
+    # Neither a model outside the folder nor a plate is taken up.
+    assert len(list(klipper.gcodes.rglob("*.3mf"))) == 4
+
+
+def test_a_bad_model_gets_a_message(klipper, agent):
+    klipper.moonraker.upload("in/cut.stl", POST[:200])
+    klipper.moonraker.upload("in/lone/copies.toml", '[copies]\n"absent.stl" = 2')
+    wait_for(lambda: "after its models" in klipper.moonraker.console(), "the notice")
+    assert "in/cut.stl cannot be arranged: cut.stl" in klipper.moonraker.console()
+
+
+def test_a_model_uploaded_while_the_agent_is_away_is_arranged(klipper, agent):
+    with agent.stopped():
+        klipper.moonraker.upload("in/away/tag.stl", TAG)
+    assert objects_on(klipper, "in/away/tag-arranged-plate-1.3mf") == 1
+
+
+def test_arranging_by_command_and_by_mqtt(klipper, agent, broker):
+    klipper.moonraker.upload("asked.stl", TAG)
+    assert "asked-arranged-plate-1.3mf" in klipper.gcode("SEQGUARD_ARRANGE FILENAME=asked.stl COPIES=2 ROTATE=1")
+    assert objects_on(klipper, "asked-arranged-plate-1.3mf") == 2
+    with Sender(broker, "models") as sender:
+        answer = sender.run("m", "arrange", file="tag.stl", content=TAG.decode(), copies=3)
+    assert answer["state"] == "done" and len(answer["plates"][0]["objects"]) == 3
+    assert objects_on(klipper, answer["plates"][0]["3mf"]) == 3
+
+
+def test_with_a_slicer_the_plate_comes_back_as_a_job_that_prints(klipper, agent):
+    with agent.stopped():
+        agent.config.write_text(agent.config.read_text() + SLICER)
+    klipper.moonraker.upload("in/sliced_x2.stl", TAG)
+    wait_for(lambda: "sliced_x2.stl is arranged" in klipper.moonraker.console(), "the notice", timeout=240)
+    klipper.moonraker.post("printer/print/start", filename="in/sliced_x2-arranged-plate-1.gcode")
+    assert klipper.wait_state("complete")["state"] == "complete"
