@@ -38,6 +38,7 @@ class Shape:
     y: float
     radius: float
     height: float
+    walls: int = 3
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Cost:
 
 
 def layer(shape: Shape, rng: random.Random) -> str:
-    """Three wavy walls of short segments, and straight infill at an angle of its own."""
+    """Wavy walls of short segments, and straight infill at an angle of its own."""
     lines = []
     at = (shape.x, shape.y)
 
@@ -59,7 +60,7 @@ def layer(shape: Shape, rng: random.Random) -> str:
         at = (x, y)
 
     phase, count = rng.uniform(0, math.tau), int(shape.radius * 8)
-    for wall in range(3):
+    for wall in range(shape.walls):
         for step in range(count + 1):
             angle = phase + math.tau * step / count
             reach = shape.radius - 0.45 * wall - 0.4 * (1 + math.sin(9 * angle + phase))
@@ -143,6 +144,7 @@ class Bench:
         job = self.folder / "job.gcode"
         four = [Shape(x, y, 40, 30) for x in (130, 215) for y in (130, 215)]
         self.fix(job, self.check("layer by layer, 4 objects", make(job, four, megabytes, False)), "--sequential")
+        self.check("layer by layer, one wide slab", make(job, [Shape(175, 175, 160, 30, walls=0)], megabytes, False))
         thirty = [Shape(30 + 58 * column, 30 + 58 * row, 11, 30) for row in range(5) for column in range(6)]
         self.check("sequential, 30 objects", make(job, thirty, megabytes, True))
         self.fix(job, self.check("sequential, 4 too near each other", make(job, four, megabytes, True), 1))

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::cancel::Cancelling;
 use super::doubts::{Doubts, Weight};
-use super::field::Contact;
+use super::field::{Contact, Overflow};
 use super::findings::{Collision, Findings, Notes, PrintedObject};
 use super::guard::Guard;
 use crate::gcode::{
@@ -28,6 +28,10 @@ pub enum Purpose {
     Report,
     /// To list every travel that needs lifting, stopping at the first fault that no lift can mend.
     Mend,
+    /// Likewise, but to stop as soon as the job shows that its objects take turns.
+    Regroup,
+    /// As for mending, of a job that is known to be sequential.
+    Confirm,
 }
 
 /// A collision whose objects are not named yet.
@@ -65,7 +69,7 @@ pub struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(setup: Setup<'a>, names: BTreeMap<String, String>, purpose: Purpose) -> Self {
+    pub fn new(setup: Setup<'a>, names: BTreeMap<String, String>, purpose: Purpose, overflow: Overflow) -> Self {
         let printer = &setup.config.printer;
         let bed = printer.bed.bounds();
         Self {
@@ -75,7 +79,7 @@ impl<'a> Checker<'a> {
             setup,
             purpose,
             objects: Objects::new(bed, names),
-            guard: Guard::new(printer),
+            guard: Guard::new(printer, overflow),
             doubts: Doubts::default(),
             cancelling: Cancelling::default(),
             warnings: Notes::default(),
@@ -87,6 +91,11 @@ impl<'a> Checker<'a> {
             ceiling: setup.ceiling(),
             findings: Findings::default(),
         }
+    }
+
+    /// Whether the job must be run again with [`Overflow::Lay`].
+    pub fn is_spoilt(&self) -> bool {
+        self.guard.is_spoilt()
     }
 
     #[cold]
@@ -123,16 +132,16 @@ impl<'a> Checker<'a> {
             }
             self.note(if step.extrudes { Weight::Lasting } else { Weight::Liftable });
         }
-        self.has_seen_enough |= self.hits.len() >= MOST_COLLISIONS;
+        self.has_seen_enough |= self.hits.len() >= MOST_COLLISIONS || self.is_spoilt();
     }
 
     fn note(&mut self, weight: Weight) {
         if weight == Weight::Lasting {
             self.findings.is_past_lifting = true;
-            self.has_seen_enough |= self.purpose == Purpose::Mend;
+            self.has_seen_enough |= self.purpose != Purpose::Report;
         } else if weight == Weight::Liftable
             && !std::mem::replace(&mut self.travel_is_low, true)
-            && self.purpose == Purpose::Mend
+            && self.purpose != Purpose::Report
         {
             self.findings.low_travels.push(self.line);
         }
@@ -143,10 +152,13 @@ impl<'a> Checker<'a> {
     fn arrive(&mut self, object: ObjectId) {
         let travels = self.hits.iter_mut().rev().take_while(|hit| hit.printing.is_none());
         travels.for_each(|hit| hit.printing = Some(object));
-        if self.printing != Some(object) || self.purpose == Purpose::Mend {
+        if self.printing != Some(object) || self.purpose != Purpose::Report {
             self.guard.forget();
         }
         (self.printing, self.travel_is_low) = (Some(object), false);
+        if self.purpose == Purpose::Regroup && self.objects.is_interleaved {
+            self.note(Weight::Lasting);
+        }
     }
 
     #[inline(always)]

@@ -18,6 +18,12 @@ const MAX_CELLS: f64 = 5.1e6;
 /// Nodes along one side of a node of the next coarser level.
 const FAN: usize = 8;
 
+/// An extrusion longer than this many cells costs more to lay than to read, so it waits until a search needs it.
+const LONG: i32 = 48;
+
+/// How many can wait. The tests have fewer, so that small jobs show what happens then.
+const MOST_WAITING: usize = if cfg!(test) { 16 } else { 1 << 17 };
+
 /// Height steps a millimetre.
 const STEPS: f64 = 256.0;
 
@@ -53,6 +59,23 @@ struct Level {
     side: f64,
 }
 
+/// A level extrusion: its ends in cells, with 16 bits of fraction, and what it raises the cells to.
+#[derive(Clone, Copy)]
+struct Stroke {
+    from: [i32; 2],
+    to: [i32; 2],
+    node: u32,
+}
+
+/// What to do when more long extrusions come than can wait.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Overflow {
+    /// Lay them.
+    Lay,
+    /// Until the first search, throw them away: a layer-by-layer job never needs them.
+    Discard,
+}
+
 /// Cells, and two coarser levels above them that are brought up to date only when a search needs them.
 pub struct Field {
     origin: Vec2,
@@ -62,12 +85,17 @@ pub struct Field {
     /// The cells laid since the coarse levels were last made, as the least and greatest column and row.
     stale: [i32; 4],
     stale_top: f64,
+    waiting: Vec<Stroke>,
+    overflow: Overflow,
+    has_discarded: bool,
+    /// A search has needed what was thrown away, so nothing that it found or missed counts.
+    pub is_spoilt: bool,
     /// The top of everything.
     pub tallest: f64,
 }
 
 impl Field {
-    pub fn new(bed: Rect) -> Self {
+    pub fn new(bed: Rect, overflow: Overflow) -> Self {
         let area = bed.grown(BORDER);
         let cell = CELL.max((area.size().x * area.size().y / MAX_CELLS).sqrt());
         let coarsest = cell * (FAN * FAN) as f64;
@@ -79,7 +107,19 @@ impl Field {
             side: coarsest / split as f64,
         });
         let (stale, stale_top, tallest) = (FRESH, f64::NEG_INFINITY, f64::NEG_INFINITY);
-        Self { origin: area.min, area: area.grown(-cell), per_mm: 1.0 / cell, levels, stale, stale_top, tallest }
+        Self {
+            origin: area.min,
+            area: area.grown(-cell),
+            per_mm: 1.0 / cell,
+            levels,
+            stale,
+            stale_top,
+            waiting: Vec::new(),
+            overflow,
+            has_discarded: false,
+            is_spoilt: false,
+            tallest,
+        }
     }
 
     /// How far along each axis a point of an extrusion's centre line can be from the centre of a cell that it marked.
@@ -87,7 +127,7 @@ impl Field {
         self.levels[0].side
     }
 
-    /// Lays an extrusion, one cell for each step along its longer axis. Returns whether all of it is on the field.
+    /// Lays an extrusion. Returns whether all of it is on the field.
     #[inline]
     pub fn lay(&mut self, a: Vec3, b: Vec3, owner: ObjectId) -> bool {
         if !(self.area.contains(a.xy()) && self.area.contains(b.xy())) {
@@ -102,35 +142,35 @@ impl Field {
         let scale = self.per_mm * 65536.0;
         let fixed =
             |point: Vec3| [((point.x - self.origin.x) * scale) as i32, ((point.y - self.origin.y) * scale) as i32];
-        let ([mut x, mut y], [last_x, last_y]) = (fixed(a), fixed(b));
-        let [left, front, right, back] = self.stale;
+        let stroke = Stroke { from: fixed(a), to: fixed(b), node: node(top, owner) };
+        let ([x, y], [last_x, last_y], [left, front, right, back]) = (stroke.from, stroke.to, self.stale);
         self.stale =
             [left.min(x.min(last_x)), front.min(y.min(last_y)), right.max(x.max(last_x)), back.max(y.max(last_y))];
-        let steps = (((last_x - x).abs().max((last_y - y).abs())) >> 16) + 1;
-        let share = 1.0 / steps as f32;
-        let (step_x, step_y) = (((last_x - x) as f32 * share) as i32, ((last_y - y) as f32 * share) as i32);
-        let Level { nodes, columns, .. } = &mut self.levels[0];
-        let mut raise = |x: i32, y: i32, node: u32| {
-            if let Some(cell) = nodes.get_mut((y >> 16) as usize * *columns + (x >> 16) as usize) {
-                *cell = (*cell).max(node);
-            }
-        };
-        let last = node(b.z, owner);
-        if a.z == b.z {
-            for _ in 0..steps {
-                raise(x, y, last);
-                (x, y) = (x + step_x, y + step_y);
-            }
-        } else {
+        if a.z != b.z {
             // Each cell takes the higher end of its step.
-            let rise = (b.z - a.z) / f64::from(steps);
-            for step in 0..steps {
-                raise(x, y, node((a.z + rise * f64::from(step) + rise.abs() / 2.0).min(top), owner));
-                (x, y) = (x + step_x, y + step_y);
-            }
+            let rise = (b.z - a.z) / f64::from(stroke.steps());
+            self.levels[0]
+                .raise(stroke, |step| node((a.z + rise * f64::from(step) + rise.abs() / 2.0).min(top), owner));
+        } else if stroke.steps() <= LONG {
+            self.levels[0].raise(stroke, |_| stroke.node);
+        } else {
+            self.put_off(stroke);
         }
-        raise(last_x, last_y, last);
         true
+    }
+
+    fn put_off(&mut self, stroke: Stroke) {
+        if self.waiting.len() >= MOST_WAITING && self.overflow == Overflow::Discard {
+            self.waiting.clear();
+            self.has_discarded = true;
+        } else if self.waiting.len() >= MOST_WAITING {
+            self.lay_waiting();
+        }
+        self.waiting.push(stroke);
+    }
+
+    fn lay_waiting(&mut self) {
+        self.waiting.drain(..).for_each(|stroke| self.levels[0].raise(stroke, |_| stroke.node));
     }
 
     #[cold]
@@ -196,6 +236,8 @@ impl Field {
     }
 
     fn refresh(&mut self) {
+        (self.is_spoilt, self.overflow) = (self.has_discarded, Overflow::Lay);
+        self.lay_waiting();
         let mut span = self.stale.map(|fixed| (fixed >> 16) as usize);
         for depth in 1..self.levels.len() {
             span = span.map(|index| index / FAN);
@@ -212,6 +254,34 @@ impl Field {
             }
         }
         (self.stale, self.stale_top) = (FRESH, f64::NEG_INFINITY);
+    }
+}
+
+impl Stroke {
+    #[inline]
+    fn steps(&self) -> i32 {
+        ((self.to[0] - self.from[0]).abs().max((self.to[1] - self.from[1]).abs()) >> 16) + 1
+    }
+}
+
+impl Level {
+    /// Raises one cell for each step along the stroke's longer axis, and the one at its end.
+    #[inline(always)]
+    fn raise(&mut self, stroke: Stroke, node_at: impl Fn(i32) -> u32) {
+        let ([mut x, mut y], [last_x, last_y], steps) = (stroke.from, stroke.to, stroke.steps());
+        let share = 1.0 / steps as f32;
+        let (step_x, step_y) = (((last_x - x) as f32 * share) as i32, ((last_y - y) as f32 * share) as i32);
+        let (nodes, columns) = (&mut self.nodes[..], self.columns);
+        let mut raise = |x: i32, y: i32, node: u32| {
+            if let Some(cell) = nodes.get_mut((y >> 16) as usize * columns + (x >> 16) as usize) {
+                *cell = (*cell).max(node);
+            }
+        };
+        for step in 0..steps {
+            raise(x, y, node_at(step));
+            (x, y) = (x + step_x, y + step_y);
+        }
+        raise(last_x, last_y, node_at(steps));
     }
 }
 

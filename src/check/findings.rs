@@ -58,7 +58,7 @@ pub struct Findings {
     pub low_travels: Vec<u64>,
     /// Likewise the travels that only a cancelled object would make unsafe.
     pub fragile_travels: Vec<u64>,
-    /// Something is wrong that no lift can mend.
+    /// The job needs more than a lift.
     pub is_past_lifting: bool,
     /// The sideways length of all extrusion that stands, summed along the axes: what a mend must keep.
     pub path_length: f64,

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::field::{Contact, Field, Searcher};
+use super::field::{Contact, Field, Overflow, Searcher};
 use super::sweep::{Hull, LEVEL, Sweep};
 use crate::gcode::ObjectId;
 use crate::geometry::{Rect, Vec3};
@@ -37,8 +37,8 @@ pub struct Guard {
 }
 
 impl Guard {
-    pub fn new(printer: &Printer) -> Self {
-        let field = Field::new(printer.bed.bounds());
+    pub fn new(printer: &Printer, overflow: Overflow) -> Self {
+        let field = Field::new(printer.bed.bounds(), overflow);
         let watch = |part| Watch {
             hull: Hull::new(part, field.slack()),
             clear: Rect::EMPTY,
@@ -47,6 +47,11 @@ impl Guard {
             known: Vec::new(),
         };
         Self { watches: printer.parts.iter().map(watch).collect(), field, level: f64::INFINITY, all_clear: Rect::EMPTY }
+    }
+
+    /// Whether a sweep has needed extrusions that the field threw away.
+    pub fn is_spoilt(&self) -> bool {
+        self.field.is_spoilt
     }
 
     /// The top of everything printed.

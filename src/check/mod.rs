@@ -13,13 +13,15 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
-use std::io::Read;
+use std::io::{self, Read};
 
-pub use checker::{Checker, Purpose};
+use checker::Checker;
+pub use checker::Purpose;
+use field::Overflow;
 pub use findings::{Collision, Findings, Verdict};
 
 use crate::config::Firmware;
+use crate::gcode::container::Source;
 use crate::gcode::{Fault, Lines, Machine, Setup};
 
 /// A part can be reported as hit when it comes this near to an extrusion's centre line, along each axis.
@@ -33,23 +35,25 @@ pub struct Pass {
     pub firmwares_differ: bool,
 }
 
-/// Runs a job as `firmware` would. `names` are the container's object names.
-pub fn run(
-    text: impl Read,
-    names: BTreeMap<String, String>,
-    setup: Setup,
-    firmware: Firmware,
-    purpose: Purpose,
-) -> Pass {
-    let mut lines = Lines::new(text, firmware);
-    let mut machine = Machine::new(setup, firmware);
-    let mut checker = Checker::new(setup, names, purpose);
-    let outcome = feed(&mut lines, &mut machine, &mut checker);
-    let findings = outcome
-        .and_then(|()| checker.finish())
-        .map(|findings| Findings { firmware, ..findings })
-        .map_err(|fault| (fault, lines.number));
-    Pass { findings, firmwares_differ: machine.firmwares_differ || lines.saw_lone_cr }
+/// Runs a job as `firmware` would. It may have to be opened twice.
+pub fn run(open: impl Fn() -> io::Result<Source>, setup: Setup, firmware: Firmware, purpose: Purpose) -> Pass {
+    let mut overflow = if purpose == Purpose::Confirm { Overflow::Lay } else { Overflow::Discard };
+    loop {
+        let source = match open() {
+            Ok(source) => source,
+            Err(error) => return Pass { findings: Err((error.into(), 0)), firmwares_differ: false },
+        };
+        let mut lines = Lines::new(source.text, firmware);
+        let mut machine = Machine::new(setup, firmware);
+        let mut checker = Checker::new(setup, source.object_names, purpose, overflow);
+        let outcome = feed(&mut lines, &mut machine, &mut checker);
+        if !checker.is_spoilt() {
+            let findings = outcome.and_then(|()| checker.finish()).map(|findings| Findings { firmware, ..findings });
+            let firmwares_differ = machine.firmwares_differ || lines.saw_lone_cr;
+            return Pass { findings: findings.map_err(|fault| (fault, lines.number)), firmwares_differ };
+        }
+        overflow = Overflow::Lay;
+    }
 }
 
 fn feed(lines: &mut Lines<impl Read>, machine: &mut Machine, checker: &mut Checker) -> Result<(), Fault> {

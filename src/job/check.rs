@@ -13,16 +13,13 @@ pub fn check(path: &Path, setup: Setup) -> Result<Findings, JobError> {
 
 /// Checks a job. With no firmware known, the findings are those of the reading that turns out worse.
 pub(super) fn examine(path: &Path, setup: Setup, purpose: Purpose) -> Result<Findings, JobError> {
-    let read_as = |firmware| {
-        let source = container::open(path).map_err(|error| Fault::from(error).at(path, 0))?;
-        Ok(check::run(source.text, source.object_names, setup, firmware, purpose))
-    };
+    let read_as = |firmware| check::run(|| container::open(path), setup, firmware, purpose);
     let located = |pass: Pass| pass.findings.map_err(|(fault, line)| fault.at(path, line));
-    let first = read_as(setup.firmware().unwrap_or_default())?;
+    let first = read_as(setup.firmware().unwrap_or_default());
     if setup.firmware().is_some() || !first.firmwares_differ {
         return located(first);
     }
-    let second = read_as(Firmware::Marlin)?;
+    let second = read_as(Firmware::Marlin);
     let marlin_counts = match (&first.findings, &second.findings) {
         (Ok(klipper), Ok(marlin)) => (marlin.verdict(), marlin.path_length) > (klipper.verdict(), klipper.path_length),
         // What is no job at all to Klipper, such as lines that end in CR alone, may be one to Marlin.

@@ -129,7 +129,7 @@ impl<'a> Workshop<'a> {
         let warnings = rewrite::write(itinerary, comment, &mut draft.file()).map_err(|error| self.setback(error))?;
         let unreadable =
             |error: JobError| Setback::Unfaithful(format!("the rewritten job cannot be checked: {}", error.fault));
-        let findings = examine(&draft.path(), self.setup, Purpose::Mend).map_err(unreadable)?;
+        let findings = examine(&draft.path(), self.setup, Purpose::Confirm).map_err(unreadable)?;
         let (wanted, found) = (itinerary.path_length(), findings.path_length);
         if !findings.is_past_lifting && (wanted - found).abs() > 0.05 + wanted * 1e-6 {
             return Err(Setback::Unfaithful(format!(

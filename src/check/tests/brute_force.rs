@@ -100,9 +100,7 @@ fn no_collision_is_missed_and_none_is_invented_beyond_the_resolution() {
         };
         let job = format!("M83\nEXCLUDE_OBJECT_START NAME=a\n{}", moves.iter().map(line).collect::<String>());
         let setup = Setup { config: &config, klipper: None };
-        let findings = crate::check::run(job.as_bytes(), Default::default(), setup, Firmware::Klipper, Purpose::Report)
-            .findings
-            .unwrap();
+        let findings = run(&job, setup, Firmware::Klipper).unwrap();
         let never = usize::MAX;
         let found = findings.collisions.first().map_or(never, |collision| collision.line as usize - 3);
         let certain = first_hit(&config, &moves, 0.0, -0.01).unwrap_or(never);

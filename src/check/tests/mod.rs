@@ -5,10 +5,12 @@ mod doubts;
 mod motion;
 mod objects;
 
+use std::io::Cursor;
 use std::path::Path;
 
 use super::{Findings, Purpose, Verdict};
 use crate::config::{Config, Firmware};
+use crate::gcode::container::Source;
 use crate::gcode::klipper::Klipper;
 use crate::gcode::{Fault, Setup};
 
@@ -47,6 +49,12 @@ fn tower_then_ring() -> String {
     )
 }
 
+fn run(job: &str, setup: Setup, firmware: Firmware) -> Result<Findings, (Fault, u64)> {
+    let open =
+        || Ok(Source { text: Box::new(Cursor::new(job.to_owned())), is_plain: true, object_names: Default::default() });
+    super::run(open, setup, firmware, Purpose::Report).findings
+}
+
 /// A job and the printer that it is checked for.
 #[derive(Default)]
 struct Case<'a> {
@@ -62,14 +70,7 @@ impl Case<'_> {
         config.firmware = self.firmware;
         let klipper = self.klipper.map(|text| Klipper::parse(text, Path::new("printer.cfg")).unwrap());
         let setup = Setup { config: &config, klipper: klipper.as_ref() };
-        super::run(
-            job.as_bytes(),
-            Default::default(),
-            setup,
-            self.firmware.unwrap_or(Firmware::Klipper),
-            Purpose::Report,
-        )
-        .findings
+        run(job, setup, self.firmware.unwrap_or_default())
     }
 
     fn check(&self, job: &str) -> Findings {

@@ -31,6 +31,15 @@ fn a_sloping_move_meets_a_part_half_way() {
 }
 
 #[test]
+fn a_long_wall_counts_however_many_long_lines_come_after_it() {
+    let wall: String = (1..=20).map(|layer| format!("G1 X20 Y20 Z{layer}\nG1 X180 E1\n")).collect();
+    let higher: String =
+        (21..=30).map(|layer| format!("G1 X20 Y150 Z{layer}\n{}", "G1 X180 E1\nG1 X20 E1\n".repeat(9))).collect();
+    let job = |z: u32| format!("G28\nM83\n{}G1 X100 Y60\nG1 Z{z}\nG1 Y5\n", labelled("a", &format!("{wall}{higher}")));
+    assert_eq!([21, 19].map(|z| Case::default().check(&job(z)).verdict()), [Safe, Collides]);
+}
+
+#[test]
 fn relative_moves_and_g92_are_followed() {
     Case::default().expect(&[
         ("G91|G1 Z10|G1 X100", Collides),

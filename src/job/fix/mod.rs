@@ -120,7 +120,8 @@ impl Candidate {
 /// Climbs the ladder until a step gives files that the checker passes.
 pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     refuse_overwriting(request, request.out)?;
-    let findings = examine(request.job, request.setup, Purpose::Mend)?;
+    let findings =
+        examine(request.job, request.setup, if request.sequential { Purpose::Regroup } else { Purpose::Mend })?;
     let workshop = Workshop { job: request.job, out: request.out, setup: request.setup, firmware: findings.firmware };
     let is_safe = findings.verdict() == Verdict::Safe;
     let grouped = || {
