@@ -12,6 +12,7 @@ fn with_printers(folders: &[&str]) -> Home {
     for folder in folders {
         home.write(&format!("{folder}/config/printer.cfg"), PRINTER_CFG);
         home.write(&format!("{folder}/config/moonraker.conf"), "[server]\n");
+        home.write(&format!("{folder}/gcodes/a.gcode"), "");
         home.write(&format!("{folder}/moonraker.asvc"), "klipper_mcu\ncrowsnest");
         home.ok(&["init", "--preset", "k1", "-o", &format!("{folder}/config/seqguard.toml")]);
     }
@@ -71,13 +72,14 @@ fn the_units_pass_systemds_own_test() {
 }
 
 #[test]
-fn the_service_may_write_to_the_configs_own_state_folder() {
+fn the_service_may_write_to_the_jobs_and_to_the_configs_own_state_folder() {
     let home = with_printers(&["printer_data"]);
     let config = "printer_data/config/seqguard.toml";
     home.write(config, home.read(config) + "[agent]\nstate_dir = \"state\"\n");
     home.ok(&["install", "--root", "root"]);
     let state = home.path("printer_data/config/state").canonicalize().unwrap();
-    assert!(home.read("root/etc/systemd/system/seqguard.service").contains(&format!("ReadWritePaths={state:?}")));
+    let unit = home.read("root/etc/systemd/system/seqguard.service");
+    assert!(unit.contains(&format!("ReadWritePaths={state:?}")) && unit.contains("printer_data/gcodes\"\n"), "{unit}");
 }
 
 #[test]

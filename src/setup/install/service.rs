@@ -116,6 +116,11 @@ impl Unit {
                     });
                     own.transpose()?.unwrap_or_else(|| format!("StateDirectory={}", self.name))
                 }
+                // Mended copies go straight into Klipper's folder of jobs.
+                Some("ProtectHome") => match self.folder.join("gcodes").canonicalize() {
+                    Ok(jobs) => format!("{line}\nReadWritePaths={}", quoted(&jobs)?.replacen('/', "-/", 1)),
+                    Err(_) => line.to_owned(),
+                },
                 _ => line.to_owned(),
             };
             text.push('\n');
