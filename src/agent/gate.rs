@@ -16,7 +16,7 @@ use tokio::sync::oneshot;
 use tokio::task::spawn_local;
 use tracing::{info, warn};
 
-use super::host::PROTOCOL;
+use super::host::{PROTOCOL, TicketState};
 use super::mend::Wish;
 use super::models::Layout;
 use super::name::FileName;
@@ -124,21 +124,13 @@ impl Gate {
             Request::Check(check) => {
                 let answer = self.check(&check).await;
                 match &answer {
-                    Ok(answer) => info!("{}: {}", check.file, text(answer, "verdict")),
+                    Ok(answer) => info!("{} is asked about: {}", check.file, text(answer, "verdict")),
                     Err(error) => warn!("cannot check {}: {error}", check.file),
                 }
-                let Some((ticket, session)) = check.queued else { return answer };
-                // A queued print starts only on this mark, and the mark is given only once the start is on disk.
-                let unsettled = answer.as_ref().map_or_else(
-                    |error| matches!(error, Error::Unavailable(_)),
-                    |answer| answer.contains_key("changed"),
-                );
-                if unsettled || !agent.store.note_start(ticket, session).await? {
-                    return Ok(Report::new());
+                match check.queued {
+                    Some((ticket, session)) => self.record_start(ticket, session, answer).await,
+                    None => answer,
                 }
-                let mut answer = answer.unwrap_or_else(|error| report(json!({"error": error.to_string()})));
-                answer.insert("recorded".to_owned(), true.into());
-                Ok(answer)
             }
             Request::Fix { file, sequential } => {
                 let case = agent.open_case(&file, Lane::Background).await?;
@@ -151,6 +143,22 @@ impl Gate {
                 self.status().await
             }
         }
+    }
+
+    /// A print from our own queue starts only on an answer marked `recorded`, and stays in the queue without one.
+    async fn record_start(&self, ticket: String, session: String, answer: Result<Report>) -> Result<Report> {
+        let mut answer = match answer {
+            Err(error @ Error::Unavailable(_)) => return Err(error),
+            Err(error) => report(json!({"error": error.to_string()})),
+            Ok(answer) => answer,
+        };
+        // The host may have restarted during the check.
+        let printer = self.agent.host.printer().await?;
+        let waiting = printer.tickets.get(&ticket).is_some_and(|ticket| ticket.state == TicketState::Checking);
+        if waiting && !answer.contains_key("changed") && self.agent.store.note_start(ticket, session).await? {
+            answer.insert("recorded".to_owned(), true.into());
+        }
+        Ok(answer)
     }
 
     async fn status(&self) -> Result<Report> {

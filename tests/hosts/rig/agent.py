@@ -28,6 +28,7 @@ y = [-10, 10]
 
 [macros]
 RIG_SLEEP = ""
+"@pause" = ""
 """
 
 _serial = itertools.count()

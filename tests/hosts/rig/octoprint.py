@@ -23,11 +23,11 @@ class OctoPrint(Process):
         source = shutil.copytree(ROOT / "plugin/octoprint", folder / "source")
         install = ["install", "-q", "--no-index", "--no-deps", "--no-build-isolation", "--target", folder / "site"]
         subprocess.run([tool("octoprint", "pip"), *install, source], check=True)
+        printer = {"enabled": True, "throttle": 0.001, "simulated_errors": []}
         config = {
-            "accessControl": {"autologinLocal": True, "autologinAs": "rig"},
+            "accessControl": {"autologinLocal": True, "autologinAs": "rig", "autologinHeadsupAcknowledged": True},
             "gcodeAnalysis": {"runAt": "never"},
-            "plugins": {"_disabled": UNWANTED.split(), "virtual_printer": {"enabled": True, "throttle": 0.001}},
-            "printerParameters": {"pauseTriggers": []},
+            "plugins": {"_disabled": UNWANTED.split(), "virtual_printer": printer},
             "serial": {"autoconnect": True, "port": "VIRTUAL", "baudrate": 115200, "log": True},
             "server": {"firstRun": False, "onlineCheck": {"enabled": False}, "pluginBlacklist": {"enabled": False}},
         }

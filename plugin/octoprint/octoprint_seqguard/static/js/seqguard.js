@@ -54,17 +54,24 @@ $(function () {
             return body.append(button(notice.kind === "refused" ? "Cancel" : "Close", "dismiss"));
         }
 
+        // One popup is reused: a new one would be stacked below the old while that fades.
         function show(notice) {
-            if (popup) popup.remove();
-            popup = null;
-            if (!notice) return;
-            popup = new PNotify({
+            if (!notice) {
+                if (popup) popup.remove();
+                popup = null;
+                return;
+            }
+            var options = {
                 title: TITLES[notice.kind],
                 text: " ",
                 type: {refused: "error", arranged: "info"}[notice.kind] || "notice",
-                hide: false
-            });
+                hide: false,
+                width: "380px",
+                buttons: {closer: false, sticker: false}
+            };
+            popup = popup ? popup.update(options) : new PNotify(options);
             popup.get().find(".ui-pnotify-text").empty().append(content(notice));
+            PNotify.positionAll();
         }
 
         self.confirmBed = function () {

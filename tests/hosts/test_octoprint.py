@@ -1,0 +1,213 @@
+"""The OctoPrint plugin, on the virtual printer and in a real browser."""
+
+import re
+
+import pytest
+import requests
+from rig import ROOT, wait_for
+from rig.agent import assert_parts_cleared, job, tower
+from rig.broker import Broker, Sender
+from rig.browser import Browser
+from rig.octoprint import API_KEY, OctoPrint
+
+SCRIPTS = {
+    "beforePrintStarted": "M117 start script",
+    "afterPrintPaused": "G91\nG1 Z2 E-1 F6000\nG90\nG1 X5 Y5",
+    "beforePrintResumed": "G1 X{{ pause_position.x }} Y{{ pause_position.y }} Z{{ pause_position.z }} F60000",
+    "afterPrintCancelled": "G1 X5 Y5 F60000\nM84",
+}
+HEIGHT = 6
+
+
+def marlin(*towers):
+    """The virtual printer takes real time for its moves, so they are few and fast."""
+    text = re.sub(r"F\d+", "F600000", job(*towers))
+    return text.replace("EXCLUDE_OBJECT_START NAME=", "; printing object ").replace(
+        "EXCLUDE_OBJECT_END NAME=", "; stop printing object "
+    )
+
+
+def clear_job(halfway=""):
+    return marlin(tower("tall", 100, 100, HEIGHT), tower("low", 180, 180, 0.8, halfway))
+
+
+def colliding_job(name="tall"):
+    return marlin(tower(name, 100, 100, HEIGHT), tower("low", 120, 100, 0.8))
+
+
+@pytest.fixture(scope="module")
+def server(servers, tmp_path_factory):
+    server = servers.enter_context(OctoPrint(tmp_path_factory.mktemp("octoprint")))
+    server.post("settings", scripts={"gcode": SCRIPTS})
+    return server
+
+
+@pytest.fixture(scope="module")
+def broker(servers, tmp_path_factory):
+    return servers.enter_context(Broker(tmp_path_factory.mktemp("broker")))
+
+
+@pytest.fixture(scope="module")
+def agent(start_agent, server, broker):
+    host = f'[octoprint]\nurl = "{server.url}"\napi_key = "{API_KEY}"\n'
+    return start_agent(f'{host}[mqtt]\nurl = "{broker.url}"\ntopic = "octo"', "arrange_time_limit = 1")
+
+
+@pytest.fixture
+def octoprint(server, agent):
+    server.post("plugin/seqguard", command="dismiss")
+    server.mark = len(server.sent())
+    yield server
+    server.wait_state("Operational")
+
+
+def sent(octoprint):
+    """Since the test began, without OctoPrint's own housekeeping."""
+    return [line for line in octoprint.sent()[octoprint.mark :] if not re.match("M(10[58]|11[04]|400|27)\\b", line)]
+
+
+def notice(octoprint, kind):
+    def shown():
+        current = octoprint.get("plugin/seqguard")["notice"]
+        return current and current["kind"] == kind and current
+
+    return wait_for(shown, f"a notice that says {kind}")
+
+
+def wait_printed(octoprint, name):
+    def printed():
+        return octoprint.get(f"files/local/{name}").get("prints", {}).get("success")
+
+    wait_for(printed, f"{name} to be printed")
+
+
+def moves(lines):
+    at, relative = [0.0, 0.0, 0.0], False
+    for line in lines:
+        relative = {"G90": False, "G91": True}.get(line, relative)
+        if line.startswith("G1"):
+            words = {axis: float(number) for axis, number in re.findall(r"([XYZ])(\S+)", line)}
+            to = [words[axis] + relative * now if axis in words else now for axis, now in zip("XYZ", at, strict=True)]
+            yield at, to
+            at = to
+
+
+def test_a_refused_job_sends_no_line_and_its_mended_copy_prints(octoprint):
+    octoprint.upload("pair.gcode", colliding_job(), start=True)
+    assert "head" in notice(octoprint, "refused")["reason"]
+    octoprint.wait_state("Operational")
+    assert sent(octoprint) == [] and not octoprint.get("files/local/pair.gcode").get("prints", {}).get("success")
+    assert wait_for(lambda: notice(octoprint, "refused").get("outputs")) == ["pair-mended.gcode"]
+    octoprint.post("files/local/pair-mended.gcode", command="select", print=True)
+    wait_printed(octoprint, "pair-mended.gcode")
+
+
+def test_a_clear_job_is_sent_line_for_line(octoprint):
+    text = clear_job()
+    octoprint.upload("clear.gcode", text, start=True)
+    wait_printed(octoprint, "clear.gcode")
+    lines = [line for line in text.splitlines() if not line.startswith(";")]
+    assert sent(octoprint) == ["M117 start script", *lines]
+
+
+def test_without_the_agent_nothing_starts_but_one_overridden_start(octoprint, agent):
+    with agent.stopped():
+        octoprint.upload("alone.gcode", clear_job(), start=True)
+        assert "systemctl start seqguard" in notice(octoprint, "refused")["reason"]
+        octoprint.wait_state("Operational")
+        assert sent(octoprint) == []
+        octoprint.post("plugin/seqguard", command="override", file="alone.gcode")
+        octoprint.post("job", command="start")
+        wait_printed(octoprint, "alone.gcode")
+        octoprint.wait_state("Operational")
+
+        # A cancel during the wait ends it, and nothing is sent.
+        octoprint.mark = len(octoprint.sent())
+        octoprint.post("job", command="start")
+        octoprint.post("job", command="cancel")
+        octoprint.wait_state("Operational")
+        assert sent(octoprint) == []
+
+
+def test_the_settings_can_print_the_mended_copy_instead(octoprint):
+    octoprint.post("settings", plugins={"seqguard": {"on_collision": "mend"}})
+    try:
+        octoprint.upload("auto.gcode", colliding_job(), start=True)
+        notice(octoprint, "substituted")
+        wait_printed(octoprint, "auto-mended.gcode")
+    finally:
+        octoprint.post("settings", plugins={"seqguard": {"on_collision": "refuse"}})
+    assert sent(octoprint).count("G28") == 1
+
+
+@pytest.mark.parametrize("then", ["resume", "cancel"])
+def test_pause_and_cancel_scripts_stay_above_the_tall_part(octoprint, then):
+    octoprint.upload(f"{then}.gcode", clear_job(halfway="@pause"), start=True)
+    octoprint.wait_state("Paused")
+    octoprint.post("job", **({"command": "cancel"} if then == "cancel" else {"command": "pause", "action": "resume"}))
+    octoprint.wait_state("Operational")
+    made = list(moves(sent(octoprint)))
+    after = made[made.index(([100, 100, HEIGHT], [100, 100, 45])) :]
+    assert_parts_cleared(after, height=HEIGHT)
+    assert [5, 5, HEIGHT + 2] in [end for _, end in after]
+    if then == "resume":
+        assert ([180, 180, HEIGHT + 2], [180, 180, 0.4]) in after and ([180, 180, 0.8], [190, 180, 0.8]) in after
+
+
+def test_a_cancel_with_the_head_low_lifts_first(octoprint):
+    octoprint.upload("low.gcode", clear_job(halfway="M117 low\n" + "G4 P200\n" * 100), start=True)
+    wait_for(lambda: "M117 low" in sent(octoprint), "the head to be low")
+    octoprint.post("job", command="cancel")
+    octoprint.wait_state("Operational")
+    made = [move for move in moves(sent(octoprint)) if move[0] != move[1]]
+    assert made[-2:] == [([180, 180, 0.4], [180, 180, HEIGHT + 2]), ([180, 180, HEIGHT + 2], [5, 5, HEIGHT + 2])]
+
+
+def test_mqtt_prints_wait_for_the_bed_and_pass_the_same_gate(octoprint, broker):
+    with Sender(broker, "octo") as sender:
+        sender.confirm_bed()
+        assert sender.run("bad", "print", content=colliding_job())["state"] == "refused" and sent(octoprint) == []
+        for name in ("one", "two"):
+            sender.send(name, "print", content=clear_job())
+        assert sender.wait("one")["state"] == "done"
+        sender.wait_held("two", "bed")
+        octoprint.post("plugin/seqguard", command="bed_clear")
+        assert sender.wait("two")["state"] == "done" and sent(octoprint).count("G28") == 2
+
+
+def test_an_uploaded_model_comes_back_as_a_plate(octoprint):
+    octoprint.upload("tag_x2.stl", (ROOT / "examples/models/tag.stl").read_bytes())
+    assert notice(octoprint, "arranged")["outputs"] == ["tag_x2-arranged-plate-1.3mf"]
+    assert "tag_x2-arranged-plate-1.3mf" in octoprint.files()
+
+
+def test_the_plugin_answers_no_stranger(octoprint):
+    url, wrong = f"{octoprint.url}/api/plugin/seqguard", {"X-Api-Key": "not-the-key"}
+    assert requests.get(url, headers=wrong, timeout=60).status_code == 403
+    assert not requests.post(url, json={"command": "poll"}, headers=wrong, timeout=60).ok
+
+
+def test_the_browser_shows_the_reason_as_text_and_offers_the_mended_copy(octoprint, tmp_path):
+    markup = "<img/src=x/onerror=window.ran=1>"
+    with Browser(tmp_path) as browser:
+        browser.open(octoprint.url)
+        wait_for(lambda: browser.evaluate("OctoPrint.coreui.startedUp"), "the page", timeout=180)
+        octoprint.upload("seen.gcode", colliding_job(markup), start=True)
+        button = "document.querySelector('.seqguard-print_mended')"
+        shown = "document.querySelector('.seqguard-notice').closest('.ui-pnotify').innerText"
+        wait_for(lambda: re.search("(?s)stopped this print.*seen-mended", browser.evaluate(shown) or ""), "the notice")
+        assert markup in browser.evaluate(shown) and browser.evaluate("window.ran") is None
+        wait_for(lambda: browser.evaluate(f"{button}.getBoundingClientRect().bottom < innerHeight"), "it to be in view")
+        browser.screenshot(tmp_path / "notice.png")
+        assert browser.evaluate("$('#settings_plugin_seqguard select').map((_, s) => s.value).get()") == ["refuse"] * 3
+        octoprint.wait_state("Operational")
+        browser.evaluate(f"{button}.click()")
+        wait_printed(octoprint, "seen-mended.gcode")
+        wait_for(lambda: browser.evaluate(f"{button} === null"), "the notice to go")
+
+
+def test_the_agent_finds_a_restarted_octoprint(octoprint, agent):
+    octoprint.restart()
+    octoprint.upload("again.gcode", clear_job(), start=True)
+    wait_printed(octoprint, "again.gcode")
+    assert API_KEY not in agent.output()
