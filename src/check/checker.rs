@@ -7,13 +7,17 @@ use super::doubts::{Doubts, Weight};
 use super::field::{Contact, Overflow};
 use super::findings::{Collision, Findings, Notes, PrintedObject};
 use super::guard::Guard;
+use crate::config::Firmware;
 use crate::gcode::{
     Command, Completeness, Ending, Event, Fault, Laid, Marker, Move, ObjectId, Objects, Observer, Setup,
 };
 use crate::geometry::{Rect, Vec3};
 
-/// Purge lines, wipers and parks lie up to this far beside the bed. Further out, with no known limits, is reported.
-const BESIDE_BED: f64 = 50.0;
+/// Most purge lines, wipers and parks lie up to this far beside the bed. Further out, with no known limits, is reported.
+const BESIDE_BED: f64 = 20.0;
+
+/// Wiping the nozzle on the plate takes it up to this far below Z0.
+const BELOW_BED: f64 = 3.0;
 
 /// An object that stands further than this beside the bed shows that the job is not for this printer.
 const OFF_BED: f64 = 10.0;
@@ -103,12 +107,23 @@ impl<'a> Checker<'a> {
         let Vec3 { x, y, z } = step.to;
         let limit = match self.setup.travel() {
             _ if z > self.ceiling => format!("above the printer's height of {:.0} mm", self.ceiling),
+            _ if z < -BELOW_BED => "below the bed, outside the printer's travel range".to_owned(),
             Some(_) => "outside the printer's travel range".to_owned(),
             None => "far beside the bed, and likely outside the printer's travel range".to_owned(),
         };
         self.warnings.add(&limit, self.line, || {
             format!("the head goes to X{x:.1} Y{y:.1} Z{z:.1}, {limit}. Klipper stops there with an error; Marlin goes as far as it can.")
         });
+        // Marlin cuts each axis short by itself, which makes another line of the move.
+        let Rect { min, max } = self.setup.travel().unwrap_or(self.setup.config.printer.bed.bounds());
+        let cut_short = Vec3::new(x.clamp(min.x, max.x), y.clamp(min.y, max.y), z.min(self.ceiling));
+        if self.setup.firmware() != Some(Firmware::Klipper) && self.guard.try_move(step.from, cut_short, None).is_some()
+        {
+            self.doubts.notes.add("cut short", self.line, || {
+                "the move leaves the printer's range, and would hit a finished part if the firmware cut it short. `seqguard fix` lifts it.".to_owned()
+            });
+            self.note(Weight::Liftable);
+        }
     }
 
     #[inline(never)]
@@ -260,8 +275,9 @@ impl Observer for Checker<'_> {
     fn moved(&mut self, step: &Move) -> Result<(), Fault> {
         self.ending.moved(step.extrudes);
         let (mut from, mut to) = (step.from, step.to);
-        if !self.in_reach.contains(to.xy()) || to.z > self.ceiling || from.z > self.ceiling {
-            if from != to && (to.z > self.ceiling || !self.in_reach.contains(to.xy())) {
+        let is_in_reach = self.in_reach.contains(to.xy()) && (-BELOW_BED..=self.ceiling).contains(&to.z);
+        if !is_in_reach || from.z > self.ceiling {
+            if !is_in_reach && from != to {
                 self.out_of_reach(step);
             }
             // A lift that the printer cannot make clears nothing. A print that is itself too tall is reported apart.

@@ -64,7 +64,7 @@ impl Ending {
                 self.hot = command.words.get(b'S').or(command.words.get(b'R')).is_some_and(|target| target > 0.0);
                 self.end_code |= !self.hot;
             }
-            Name::Code { letter: b'M', main: 2 | 18 | 30 | 81 | 84, .. } => self.end_code = true,
+            Name::Code { letter: b'M', main: 18 | 81 | 84, .. } => self.end_code = true,
             Name::Word(word) if is_routine(word) => {}
             Name::Word(_) => {
                 let name = command.name.text();

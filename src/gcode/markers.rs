@@ -78,7 +78,7 @@ pub enum Marker<'a> {
     Feature(Feature),
     /// Whether the moves that follow wipe the nozzle.
     Wipe(bool),
-    /// The opening words of a slicer that always writes a [`Marker::Footer`].
+    /// The opening words of a slicer, whose jobs end in end code or a [`Marker::Footer`].
     Header,
     Footer,
     /// Whether PrusaSlicer's closing block of settings is open.
@@ -104,6 +104,7 @@ impl<'a> Marker<'a> {
         let numbered = |prefix: &str| is(prefix).filter(|rest| matches!(rest.first(), Some(b'0'..=b'9' | b'-')));
         match text.first()?.to_ascii_lowercase() {
             b'c' => exactly("CHANGE_LAYER", Self::Layer)
+                .or_else(|| just("Creality Print GCode", Self::Header))
                 .or_else(|| just("CP TOOLCHANGE START", Self::Feature(Feature::Tower))),
             b'e' => just("End of Gcode", Self::Footer).or_else(|| just("EXECUTABLE_BLOCK_END", Self::Footer)),
             b'f' => (is("FEATURE:").or_else(|| is("feature ")).map(|name| Self::Feature(feature(name))))

@@ -156,6 +156,13 @@ fn leaving_the_travel_range_is_reported_and_a_park_beside_the_bed_is_not() {
 }
 
 #[test]
+fn a_move_that_marlin_would_cut_short_is_tried_that_way_too() {
+    let lines = "G1 Y40|G1 X2000 Y200";
+    Case::default().expect(&[(lines, Unknown)]);
+    Case { firmware: Some(Firmware::Klipper), ..Case::default() }.expect(&[(lines, Safe)]);
+}
+
+#[test]
 fn a_job_for_a_larger_printer_is_not_called_safe() {
     for job in [tube(400.0, 100.0, 5.0), labelled("a", &tube(-30.0, 100.0, 5.0)), tube(100.0, 100.0, 210.0)] {
         assert_eq!(Case::default().check(&format!("G28\nM83\n{job}")).verdict(), Unknown);
