@@ -32,6 +32,7 @@ SDCARD_PARTS = (
 )
 # In place of the name of a mended copy that is not ready yet.
 LATER = ""
+CHANGED = "The file changed while it was checked."
 START_AGENT = "Start it with `sudo systemctl start seqguard`"
 
 # The SHA-256 of files, by what `stamp` says of them. It outlives a RESTART.
@@ -310,7 +311,7 @@ class Console:
         self.gcode = gcode
         self.latest: Json = {"file": "", "verdict": "", "reason": "", "outputs": [], "page": ""}
         self.refused = ""  # the file of the latest refusal
-        self.dialog_open = False
+        self.dialog_open = self.awaits_mend = False
         self.said = ""
 
     def say(self, text: str) -> None:
@@ -327,6 +328,8 @@ class Console:
 
     @staticmethod
     def finding(answer: Json) -> str:
+        if answer.get("changed"):
+            return CHANGED
         return f"It cannot be checked: {answer['error']}" if "error" in answer else str(answer.get("reason", ""))
 
     @staticmethod
@@ -363,7 +366,7 @@ class Console:
 
     def refuse(self, name: str, why: str, answer: Json) -> str:
         """Opens the dialog and returns the message for the error."""
-        self.refused, self.dialog_open = name, True
+        self.refused, self.dialog_open, self.awaits_mend = name, True, bool(answer.get("mending"))
         self.note(name, {**answer, "reason": why})
         lines = [f"{name} was not started.", why, *self.remedies(answer)]
         lines.append("To print it all the same, run SEQGUARD_OVERRIDE and start it again.")
@@ -508,7 +511,7 @@ class SeqGuard:
                 return substitute
         unmoved = self.sdcard.current_file is file and self.sdcard.file_position == offset
         if not unmoved or self._digest(name, file) != sha256:
-            raise self._refusal(name, "The file changed while it was checked.", {})
+            raise self._refusal(name, CHANGED, {})
         if job is None:
             job = self.job = Job(file, sha256, self.order["ticket"] if self.order else None)
             self.last_print = job.ticket or uuid.uuid4().hex
@@ -536,7 +539,7 @@ class SeqGuard:
             self._warn(name, why, {"verdict": "unchecked"})
             return None
         if answer.get("changed"):
-            raise self._refusal(name, "The file changed while it was checked.", {})
+            raise self._refusal(name, CHANGED, {})
         if answer.get("verdict") == "safe":
             self.console.report("check", name, answer)
             return None
@@ -683,7 +686,7 @@ class SeqGuard:
     def _take_notice(self, name: str, notice: Json) -> None:
         if notice.get("verdict") != "safe":
             self.console.report(notice.get("action", "check"), name, notice, once=True)
-            if self.console.dialog_open and self.console.refused == name:
+            if self.console.dialog_open and self.console.awaits_mend and self.console.refused == name:
                 self.console.refuse(name, self.console.finding(notice), notice)
         elif not self.sdcard.is_active() and self.background < MAX_BACKGROUND:
             with contextlib.suppress(OSError):

@@ -154,7 +154,8 @@ impl Gate {
         };
         // The host may have restarted during the check.
         let printer = self.agent.host.printer().await?;
-        let waiting = printer.tickets.get(&ticket).is_some_and(|ticket| ticket.state == TicketState::Checking);
+        let waiting = printer.session == session
+            && printer.tickets.get(&ticket).is_some_and(|ticket| ticket.state == TicketState::Checking);
         if waiting && !answer.contains_key("changed") && self.agent.store.note_start(ticket, session).await? {
             answer.insert("recorded".to_owned(), true.into());
         }

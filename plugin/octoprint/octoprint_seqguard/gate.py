@@ -17,7 +17,7 @@ LOG = logging.getLogger("octoprint.plugins.seqguard")
 MAX_TICKETS = 16
 # OctoPrint sends no line that starts with @. Dropping a script's line instead would stall the lines behind it.
 NOTHING = "@seqguard"
-END_SCRIPTS = ("afterPrintCancelled", "afterPrintDone")
+JOB_SCRIPTS = {"script:beforePrintStarted", "script:afterPrintCancelled", "script:afterPrintDone"}
 CHANGED = "The file changed while it was checked."
 
 
@@ -111,8 +111,10 @@ class Gate:
             self._finish(self.job, "it was restarted")
             self.job = Job("")
             self._begin(comm)
-        elif name in END_SCRIPTS:
-            self._finish(self.job, None if name == "afterPrintDone" else "it was cancelled")
+        elif name == "afterPrintDone":
+            self._finish(self.job, None)
+        elif name == "afterPrintCancelled":
+            self._finish(self.job, "it was cancelled")
             return NOTHING, None  # a line to hang the lift on, should the script be empty
         return None
 
@@ -122,8 +124,7 @@ class Gate:
             if "source:file" in tags and not comm.isStreaming():
                 self._stop(comm, job)
                 return (None,)
-            ours = any(f"script:{name}" in tags for name in ("beforePrintStarted", *END_SCRIPTS))
-            return NOTHING if ours and job.name else None
+            return NOTHING if tags & JOB_SCRIPTS and job.name else None
         if "source:file" in tags:
             lines = job.lift.job_line(line)
         elif not comm.isBusy():

@@ -91,7 +91,7 @@ class Lift:
         return lines
 
     def end(self) -> list[str]:
-        """The job is over. It lifts at once, since a script may switch the motors off."""
+        """The job is cancelled. It lifts at once, since a script may switch the motors off."""
         self.ended = True
         return self._rise() if self._leave_job() else []
 
