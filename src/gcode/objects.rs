@@ -230,7 +230,7 @@ impl Objects {
     fn falls(&mut self, extrusion: &Move, is_labelled: bool) -> bool {
         let (z, end) = (extrusion.to.z, extrusion.to.xy());
         let continues_off_bed = self.current.is_some() && z == self.last_z && !self.bed.contains(extrusion.from.xy());
-        let off_bed = !self.bed.contains(end) && !(continues_off_bed && self.airborne.is_empty());
+        let off_bed = !(self.bed.contains(end) || (continues_off_bed && self.airborne.is_empty()));
         if is_labelled || z <= JUMP || ((z - self.last_z).abs() <= JUMP && !off_bed) {
             self.airborne.clear();
             return false;

@@ -109,7 +109,7 @@ impl Pen<'_> {
             self.say(";TYPE:Support material");
             self.ring([x - tube.half - 3.0, y - 1.0, x - tube.half - 1.0, y + 1.0], z, &tube.name, false);
         }
-        let acceleration = if layer % 2 == 0 { "M204 S" } else { "SET_VELOCITY_LIMIT ACCEL=" };
+        let acceleration = if layer.is_multiple_of(2) { "M204 S" } else { "SET_VELOCITY_LIMIT ACCEL=" };
         self.say(&format!(
             "{acceleration}{}|SET_PRESSURE_ADVANCE ADVANCE=0.0{index}|M221 S{}",
             1000 + 100 * index,

@@ -117,14 +117,17 @@ impl Machine<'_> {
 
     fn follow(&mut self, name: String, expansion: Expansion, observer: &mut impl Observer) -> Result<(), Fault> {
         observer.event(Event::Expands);
-        let gcode = match expansion {
-            Expansion::Gcode(gcode) => gcode,
-            Expansion::Unclear(reason) => return Ok(self.lose_track(name, Some(reason), observer)),
+        let reason = match expansion {
+            Expansion::Gcode(gcode) => return self.run_macro(name, &gcode, observer),
+            Expansion::Unclear(reason) => reason,
             // The error may come of state that is not simulated, and then the real macro would go on and move.
-            Expansion::Raises(message) => {
-                return Ok(self.lose_track(name, Some(format!("it raises \"{message}\"")), observer));
-            }
+            Expansion::Raises(message) => format!("it raises \"{message}\""),
         };
+        self.lose_track(name, Some(reason), observer);
+        Ok(())
+    }
+
+    fn run_macro(&mut self, name: String, gcode: &str, observer: &mut impl Observer) -> Result<(), Fault> {
         if self.calls.len() >= limits::MACRO_DEPTH {
             return Err(Fault::DeepMacros);
         }
