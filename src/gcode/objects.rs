@@ -219,7 +219,7 @@ impl Objects {
         let object = &mut self.all[usize::from(id)];
         if object.name.is_some() {
             self.is_interleaved |=
-                self.last_labelled.replace(id).is_some_and(|last| last != id) && z > object.height + 0.01;
+                self.last_labelled.replace(id).is_some_and(|last| last != id) && z > object.height + 1e-5;
         }
         object.height = object.height.max(z);
         self.current = Some(id);

@@ -199,3 +199,12 @@ fn what_cannot_be_taken_apart_is_refused_with_the_reason() {
         );
     }
 }
+
+#[test]
+fn objects_that_take_turns_are_regrouped_however_thin_their_layers() {
+    let turn = |name: &str, x: u32, z: f64| {
+        format!("EXCLUDE_OBJECT_START NAME={name}\nG1 X{x} Y50 Z{z}\nG1 Y60 E1 ; of {name}\nEXCLUDE_OBJECT_END\n")
+    };
+    let layers = [0.2, 0.205, 0.21].map(|z| turn("a", 50, z) + &turn("b", 150, z));
+    assert_eq!(Desk::new().fix(&format!("G28\nM83\n{}", layers.concat()), &["--sequential"]).turns(), ["a", "b"]);
+}
