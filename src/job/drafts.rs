@@ -58,7 +58,7 @@ impl<'a> Workshop<'a> {
         OutputError::Write { path: self.out.to_owned(), source }
     }
 
-    fn read_error(&self, error: io::Error) -> OutputError {
+    pub fn read_error(&self, error: io::Error) -> OutputError {
         Fault::from(error).at(self.job, 0).into()
     }
 

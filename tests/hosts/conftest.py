@@ -5,6 +5,7 @@ import contextlib
 import pytest
 from rig import Klipper, isolate
 from rig.agent import Agent
+from rig.broker import Broker
 
 
 def pytest_configure():
@@ -28,3 +29,8 @@ def start_klipper(servers, tmp_path_factory):
 def start_agent(servers, tmp_path_factory):
     """Starts a `rig.agent.Agent`, with that class's arguments, for the rest of the module."""
     return lambda *args, **options: servers.enter_context(Agent(tmp_path_factory.mktemp("agent"), *args, **options))
+
+
+@pytest.fixture(scope="module")
+def broker(servers, tmp_path_factory):
+    return servers.enter_context(Broker(tmp_path_factory.mktemp("broker")))

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 from rig import ROOT, wait_for
-from rig.broker import Broker, Sender
+from rig.broker import Sender
 
 MODELS = ROOT / "examples/models"
 POST, TAG = (MODELS / "post.stl").read_bytes(), (MODELS / "tag.stl").read_bytes()
@@ -15,11 +15,6 @@ SLICER = '[slicer.settings]\ngcode_flavor = "marlin"\nlayer_height = 0.3\nperime
 @pytest.fixture(scope="module")
 def klipper(start_klipper):
     return start_klipper("[seqguard]", moonraker=True)
-
-
-@pytest.fixture(scope="module")
-def broker(servers, tmp_path_factory):
-    return servers.enter_context(Broker(tmp_path_factory.mktemp("broker")))
 
 
 @pytest.fixture(scope="module")

@@ -42,11 +42,6 @@ def shop():
 
 
 @pytest.fixture(scope="module")
-def broker(servers, tmp_path_factory):
-    return servers.enter_context(Broker(tmp_path_factory.mktemp("broker")))
-
-
-@pytest.fixture(scope="module")
 def klipper(start_klipper):
     return start_klipper("[seqguard]", moonraker=True)
 

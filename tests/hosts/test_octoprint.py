@@ -6,7 +6,7 @@ import pytest
 import requests
 from rig import ROOT, wait_for
 from rig.agent import assert_parts_cleared, job, tower
-from rig.broker import Broker, Sender
+from rig.broker import Sender
 from rig.browser import Browser
 from rig.octoprint import API_KEY, OctoPrint
 
@@ -40,11 +40,6 @@ def server(servers, tmp_path_factory):
     server = servers.enter_context(OctoPrint(tmp_path_factory.mktemp("octoprint")))
     server.post("settings", scripts={"gcode": SCRIPTS})
     return server
-
-
-@pytest.fixture(scope="module")
-def broker(servers, tmp_path_factory):
-    return servers.enter_context(Broker(tmp_path_factory.mktemp("broker")))
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ pub use super::drafts::OutputError;
 use super::drafts::{Passed, Setback, Workshop};
 use crate::check::{Purpose, Verdict};
 use crate::files::same_file;
-use crate::gcode::{Fault, Setup, container};
+use crate::gcode::{Setup, container};
 use crate::plan::Budget;
 use crate::report;
 use crate::rewrite::{Itinerary, Survey};
@@ -191,7 +191,7 @@ fn is_container_name(path: &Path) -> bool {
 
 /// The job byte for byte. A container is unpacked if the output's name is not a container's.
 fn unchanged(workshop: &Workshop) -> Result<crate::files::Draft, OutputError> {
-    let unreadable = |error| Fault::from(error).at(workshop.job, 0);
+    let unreadable = |error| workshop.read_error(error);
     let opened = container::open(workshop.job).map_err(unreadable)?;
     if opened.is_plain || !is_container_name(workshop.out) {
         return workshop.spool(opened.text);
