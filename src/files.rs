@@ -1,4 +1,4 @@
-//! Text files as editors save them, and outputs that appear whole or not at all.
+//! Outputs that appear whole or not at all.
 
 use std::fs;
 use std::io::{self, Write};
@@ -6,12 +6,6 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
-
-/// Decodes UTF-8 or UTF-16 by its byte-order mark; what is not valid UTF-8 is read as Windows-1252.
-pub fn decode_text(bytes: &[u8]) -> String {
-    let unmarked = if std::str::from_utf8(bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
-    unmarked.decode(bytes).0.into_owned()
-}
 
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
@@ -122,12 +116,5 @@ mod tests {
         write_whole(&out, b"new").unwrap();
         assert_eq!(fs::read(&out).unwrap(), b"new");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
-    }
-
-    #[test]
-    fn text_is_decoded_as_notepad_saves_it() {
-        assert_eq!(decode_text(b"\xef\xbb\xbfD\xc3\xbcse"), "Düse");
-        assert_eq!(decode_text(b"\xff\xfeD\0\xfc\0"), "Dü");
-        assert_eq!(decode_text(b"D\xfcse"), "Düse");
     }
 }

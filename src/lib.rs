@@ -6,21 +6,7 @@
 
 mod files;
 
-mod geometry;
-
-mod printer;
-
 mod config;
-
-mod gcode;
-
-mod model;
-
-mod check;
-
-mod plan;
-
-mod rewrite;
 
 mod report;
 

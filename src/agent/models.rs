@@ -37,7 +37,8 @@ fn listed_in(manifest: &Path) -> Vec<String> {
         copies: BTreeMap<String, u64>,
     }
     let small = std::fs::metadata(manifest).is_ok_and(|about| about.len() <= MAX_MANIFEST_BYTES);
-    let text = small.then(|| std::fs::read(manifest).ok()).flatten().map(|bytes| files::decode_text(&bytes));
+    let text =
+        small.then(|| std::fs::read(manifest).ok()).flatten().map(|bytes| seqguard_gcode::text::decode_text(&bytes));
     let copies = text.and_then(|text| toml::from_str::<Manifest>(&text).ok()).map(|manifest| manifest.copies);
     copies.into_iter().flatten().filter(|(_, count)| *count > 0).map(|(model, _)| model).collect()
 }

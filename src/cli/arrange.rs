@@ -10,9 +10,9 @@ use super::common::{ConfigArg, Outcome, Status, budget, print, seconds};
 use crate::files::same_file;
 use crate::job::arrange::{Request, Source, Stage, arrange};
 use crate::job::picture::plan_page;
-use crate::model::Format;
-use crate::plan::{Settings, Strategy};
 use crate::report::plate;
+use seqguard_plan::model::Format;
+use seqguard_plan::sequential::{Settings, Strategy};
 
 /// Place and order models on as few plates as can be printed one object after another
 #[derive(clap::Args)]
@@ -36,8 +36,8 @@ pub struct Args {
     #[arg(long)]
     copies_from_names: bool,
     /// How to fill the plates
-    #[arg(long, value_enum, default_value_t = Strategy::Auto)]
-    strategy: Strategy,
+    #[arg(long, value_enum, default_value_t = StrategyArg::Auto)]
+    strategy: StrategyArg,
     /// Settle for the best plan so far after this long; slicing is extra [default: 5 for auto, 300 for the others]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_limit: Option<Duration>,
@@ -55,6 +55,29 @@ pub struct Args {
     json: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum StrategyArg {
+    /// Search, with Z3 for what search cannot place and for the lower bound
+    Auto,
+    /// CEGAR-SEQ: a few objects at a time, toward the bed's centre
+    CegarSeq,
+    /// The same formula with all its constraints at once
+    Eager,
+    /// The best of CEGAR-SEQ in four orders and toward five points
+    Portfolio,
+}
+
+impl From<StrategyArg> for Strategy {
+    fn from(arg: StrategyArg) -> Self {
+        match arg {
+            StrategyArg::Auto => Self::Auto,
+            StrategyArg::CegarSeq => Self::CegarSeq,
+            StrategyArg::Eager => Self::Eager,
+            StrategyArg::Portfolio => Self::Portfolio,
+        }
+    }
+}
+
 fn brim(text: &str) -> Result<f64, String> {
     text.parse()
         .ok()
@@ -63,7 +86,7 @@ fn brim(text: &str) -> Result<f64, String> {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let default_limit = Duration::from_secs(if args.strategy == Strategy::Auto { 5 } else { 300 });
+    let default_limit = Duration::from_secs(if args.strategy == StrategyArg::Auto { 5 } else { 300 });
     let budget = budget(args.time_limit.unwrap_or(default_limit));
     let config = args.config.load()?;
     // The ending also covers the models that a manifest names.
@@ -79,7 +102,12 @@ pub fn run(args: &Args) -> Outcome {
     let request = Request {
         sources: &args.models,
         copies_from_names: args.copies_from_names,
-        settings: Settings { strategy: args.strategy, rotate: args.rotate, seed: args.seed, group: args.group.into() },
+        settings: Settings {
+            strategy: args.strategy.into(),
+            rotate: args.rotate,
+            seed: args.seed,
+            group: args.group.into(),
+        },
         brim: args.brim,
         folder: &args.output,
     };

@@ -6,13 +6,12 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::common::{ConfigArg, Outcome, Status, print};
-use crate::check::Verdict;
 use crate::config::Config;
 use crate::files::same_file;
-use crate::gcode::Setup;
-use crate::gcode::klipper::Klipper;
 use crate::report::words::shell_word;
 use crate::{job, report};
+use seqguard_gcode::Klipper;
+use seqguard_gcode::Verdict;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -95,8 +94,8 @@ pub fn spinner(doing: &'static str) -> ProgressBar {
 pub fn run(Args { job, moves }: &Args) -> Outcome {
     let (config, klipper) = job.load()?;
     [&job.html, moves].into_iter().try_for_each(|out| job.guard_inputs(&config, out.as_deref()))?;
-    let (setup, spinner) = (Setup { config: &config, klipper: klipper.as_ref() }, spinner("checking"));
-    let findings = job::check::check(&job.path, setup)?;
+    let (setup, spinner) = (config.setup(klipper.as_ref()), spinner("checking"));
+    let findings = seqguard_gcode::check_file(&job.path, setup)?;
     if let Some(out) = &job.html {
         job::picture::check_page(&job.path, setup, &findings, out)?;
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::config::Config;
-use crate::plan::Budget;
+use seqguard_plan::Budget;
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

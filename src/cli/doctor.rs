@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use anstyle::AnsiColor;
 
 use super::common::{ConfigArg, Outcome, Status, print};
-use crate::gcode::klipper::Klipper;
 use crate::report::check::highlighted;
 use crate::report::words::printable;
 use crate::setup::doctor::{self, Finding, Level};
+use seqguard_gcode::Klipper;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -9,12 +9,11 @@ use serde_json::json;
 
 use super::check::{JobArgs, spinner};
 use super::common::{Outcome, Status, budget, print, seconds};
-use crate::gcode::Setup;
-use crate::geometry::Vec2;
 use crate::job::fix::{Mend, Mended, Obstacle, Refusal, Request, fix};
 use crate::job::picture::fix_page;
 use crate::report::check::highlighted;
 use crate::report::words::{printable, rounded};
+use seqguard_geometry::Vec2;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -60,10 +59,11 @@ pub fn run(args: &Args) -> Outcome {
     if args.job.html.as_ref() == Some(&args.output) {
         return Err("--html and -o name the same file. Give each its own.".into());
     }
-    let (setup, spinner) = (Setup { config: &config, klipper: klipper.as_ref() }, spinner("mending"));
+    let (setup, spinner) = (config.setup(klipper.as_ref()), spinner("mending"));
     let outcome = fix(&Request {
         job: &args.job.path,
         out: &args.output,
+        config: &config.path,
         setup,
         max_mend: args.max_mend,
         sequential: args.sequential,

@@ -4,9 +4,9 @@ use std::io::{self, IsTerminal, StdinLock};
 use std::path::{Path, PathBuf};
 
 use super::common::{Outcome, Status, print};
-use crate::gcode::klipper::Klipper;
 use crate::setup::init::{self, HostDraft, Interview, Volume};
 use crate::setup::{self, HostKind, Instance};
+use seqguard_gcode::Klipper;
 
 const EXAMPLES: &str = "\
 Examples:

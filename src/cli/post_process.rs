@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::common::{ConfigArg, Outcome, Status, budget, print};
-use crate::check::Verdict;
-use crate::gcode::klipper::Klipper;
-use crate::gcode::{Setup, container};
 use crate::job::fix::{Mend, Request};
 use crate::{files, job, report};
+use seqguard_gcode::Klipper;
+use seqguard_gcode::Setup;
+use seqguard_gcode::Verdict;
 
 const EXAMPLES: &str = "\
 Examples, for the slicer's \"Post-processing scripts\" field; the slicer adds the file:
@@ -39,14 +39,14 @@ pub fn run(args: &Args) -> Outcome {
         return Err("--fix replaces the file, so only a slicer may ask for it. Use `seqguard fix JOB -o OUT`".into());
     }
     let (config, klipper) = (args.config.load()?, args.klipper_config.as_deref().map(Klipper::load).transpose()?);
-    let setup = Setup { config: &config, klipper: klipper.as_ref() };
-    let findings = job::check::check(&args.job, setup)?;
+    let setup = config.setup(klipper.as_ref());
+    let findings = seqguard_gcode::check_file(&args.job, setup)?;
     let Some(mut reason) = report::check::reason(&findings, &config.printer) else {
         print("seqguard: the job is safe.");
         return Ok(Status::Done);
     };
     if args.fix {
-        match mend_in_place(&args.job, setup)? {
+        match mend_in_place(&args.job, &config.path, setup)? {
             Ok(summary) => {
                 print(&format!("seqguard: {summary}."));
                 return Ok(Status::Done);
@@ -60,8 +60,8 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 /// Returns what was done, or why nothing could be.
-fn mend_in_place(job: &Path, setup: Setup) -> Outcome<Result<String, String>> {
-    if !container::open(job)?.is_plain {
+fn mend_in_place(job: &Path, config: &Path, setup: Setup) -> Outcome<Result<String, String>> {
+    if !seqguard_gcode::open(job)?.is_plain {
         return Ok(Err("A mended job is plain G-code: switch off binary G-code in the slicer.".to_owned()));
     }
     let folder = tempfile::Builder::new().prefix(".seqguard-").tempdir_in(files::folder_of(job))?;
@@ -69,6 +69,7 @@ fn mend_in_place(job: &Path, setup: Setup) -> Outcome<Result<String, String>> {
     let request = Request {
         job,
         out: &out,
+        config,
         setup,
         max_mend: Mend::Move,
         sequential: false,

@@ -2,7 +2,6 @@
 
 mod agent;
 mod error;
-mod macros;
 mod printer;
 mod slicer;
 
@@ -15,26 +14,16 @@ use toml::Spanned;
 pub use agent::*;
 pub use error::ConfigError;
 use error::Fault;
-pub use macros::DeclaredMacro;
 pub use slicer::*;
 
-use crate::files;
-use crate::printer::Printer;
+use seqguard_gcode::{Firmware, Klipper, Setup};
+use seqguard_geometry::Printer;
 
 /// The format that this release reads. A config without `version` is version 1.
 const VERSION: u32 = 1;
 
 /// No config comes near this size; a job given in its place does.
 const MAX_BYTES: u64 = 1 << 20;
-
-/// Whose reading of G-code to follow where firmwares differ.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Firmware {
-    #[default]
-    Klipper,
-    Marlin,
-}
 
 /// A loaded config.
 #[derive(Clone, Debug)]
@@ -44,8 +33,8 @@ pub struct Config {
     pub printer: Printer,
     /// `printer.firmware`, or else what the host implies.
     pub firmware: Option<Firmware>,
-    /// What the user says that macros do, by upper-case name.
-    pub macros: BTreeMap<String, DeclaredMacro>,
+    /// The G-code that the user says each command amounts to, by upper-case name.
+    pub macros: BTreeMap<String, String>,
     pub moonraker: Option<MoonrakerConfig>,
     pub octoprint: Option<OctoPrintConfig>,
     pub mqtt: Option<MqttConfig>,
@@ -59,7 +48,7 @@ struct Document {
     version: Option<Spanned<u32>>,
     printer: Spanned<printer::PrinterTable>,
     #[serde(default)]
-    macros: BTreeMap<String, DeclaredMacro>,
+    macros: BTreeMap<String, String>,
     moonraker: Option<MoonrakerConfig>,
     octoprint: Option<Spanned<OctoPrintConfig>>,
     mqtt: Option<MqttConfig>,
@@ -69,6 +58,11 @@ struct Document {
 }
 
 impl Config {
+    /// The printer that jobs are run on.
+    pub fn setup<'a>(&'a self, klipper: Option<&'a Klipper>) -> Setup<'a> {
+        Setup::new(&self.printer).with_firmware(self.firmware).with_macros(&self.macros).with_klipper(klipper)
+    }
+
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
         use std::io::Read;
         let mut bytes = Vec::new();
@@ -79,7 +73,10 @@ impl Config {
             return Err(ConfigError::TooLarge { path: path.to_owned() });
         }
         // Text pasted from a web page brings no-break spaces, and old editors end lines in CR.
-        Self::parse(&files::decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "), path)
+        Self::parse(
+            &seqguard_gcode::text::decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "),
+            path,
+        )
     }
 
     /// Reads `text`; `path` is for messages.

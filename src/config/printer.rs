@@ -4,8 +4,8 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::{Fault, Firmware};
-use crate::geometry::{Convex, Rect, Vec2};
-use crate::printer::{Bed, Home, Part, Printer, SPAN};
+use seqguard_geometry::{Bed, Home, Part, Printer, SPAN};
+use seqguard_geometry::{Convex, Rect, Vec2};
 
 /// No measurement of a printer is larger than this, in millimetres.
 const LARGEST: f64 = 3000.0;

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::drafts::{OutputError, Setback, Workshop};
-use crate::config::{Config, Firmware};
-use crate::gcode::Setup;
-use crate::geometry::Vec2;
+use super::drafts::{OutputError, OutputWriter, RewriteFailure};
+use crate::config::Config;
 use crate::report;
-use crate::rewrite::{Grouped, Itinerary, Placed, Survey};
+use seqguard_gcode::Firmware;
+use seqguard_gcode::rewrite::{Grouped, Itinerary, Placed, Survey};
+use seqguard_geometry::Vec2;
 
 /// One object of the new job.
 pub struct Copy {
@@ -29,30 +29,33 @@ pub enum AssembleError {
 
 /// Writes a labelled job that prints the copies in this order, with the first one's start and end code, and checks it.
 pub fn assemble(config: &Config, copies: &[Copy], out: &Path) -> Result<(), AssembleError> {
-    let setup = Setup { config, klipper: None };
-    let workshop = Workshop { job: out, out, setup, firmware: setup.firmware().unwrap_or(Firmware::Klipper) };
-    match join(workshop, copies) {
-        Ok(draft) => Ok(draft.publish(out).map_err(|source| workshop.write_error(source))?),
-        Err(Setback::Error(error)) => Err(error.into()),
-        Err(Setback::Unfaithful(reason)) => Err(AssembleError::Refused(reason)),
-        Err(Setback::Unsafe(findings)) => {
+    let setup = config.setup(None);
+    let writer = OutputWriter { job: out, out, setup, firmware: setup.firmware().unwrap_or(Firmware::Klipper) };
+    match join(writer, copies) {
+        Ok(draft) => Ok(draft.publish(out).map_err(|source| writer.write_error(source))?),
+        Err(RewriteFailure::Error(error)) => Err(error.into()),
+        Err(RewriteFailure::Unfaithful(reason)) => Err(AssembleError::Refused(reason)),
+        Err(RewriteFailure::Unsafe(findings)) => {
             Err(AssembleError::Refused(report::check::reason(&findings, &config.printer).unwrap_or_default()))
         }
     }
 }
 
-fn join(workshop: Workshop, copies: &[Copy]) -> Result<crate::files::Draft, Setback> {
+fn join(writer: OutputWriter, copies: &[Copy]) -> Result<crate::files::Draft, RewriteFailure> {
     let mut paths: Vec<&Path> = copies.iter().map(|copy| copy.gcode.as_path()).collect();
     paths.sort_unstable();
     paths.dedup();
     let mut jobs: Vec<Grouped> = Vec::new();
     for &job in &paths {
-        let workshop = Workshop { job, ..workshop };
-        let grouped = Survey::of_objects(workshop.source()?)
+        let writer = OutputWriter { job, ..writer };
+        let grouped = Survey::of_objects(writer.source()?)
             .and_then(|survey| survey.group(true))
-            .map_err(|error| workshop.setback(error))?;
+            .map_err(|error| writer.failure(error))?;
         if grouped.groups.len() != 1 {
-            return Err(Setback::Unfaithful(format!("the slicer made {} objects of one model.", grouped.groups.len())));
+            return Err(RewriteFailure::Unfaithful(format!(
+                "the slicer made {} objects of one model.",
+                grouped.groups.len()
+            )));
         }
         jobs.push(grouped);
     }
@@ -70,10 +73,10 @@ fn join(workshop: Workshop, copies: &[Copy]) -> Result<crate::files::Draft, Setb
             }
         })
         .collect();
-    let itinerary = Itinerary::of_plate(&plate, None).map_err(|error| workshop.setback(error))?;
+    let itinerary = Itinerary::of_plate(&plate, None).map_err(|error| writer.failure(error))?;
     let comment =
         format!("arranged by seqguard {}: {} objects, one after another", env!("CARGO_PKG_VERSION"), copies.len());
-    Ok(workshop.make(&itinerary, &comment)?.draft)
+    Ok(writer.make(&itinerary, &comment)?.draft)
 }
 
 /// A name that is one word to every host.

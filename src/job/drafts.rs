@@ -4,12 +4,12 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::check::examine;
-use crate::check::{Findings, Purpose, Verdict};
-use crate::config::Firmware;
 use crate::files::Draft;
-use crate::gcode::{Fault, JobError, Setup, container};
-use crate::rewrite::{self, Itinerary, RewriteError, Source, Survey};
+use seqguard_gcode::Firmware;
+use seqguard_gcode::examine;
+use seqguard_gcode::rewrite::{self, Itinerary, JobFile, RewriteError, Survey};
+use seqguard_gcode::{Fault, JobError, Setup};
+use seqguard_gcode::{Findings, Purpose, Verdict};
 
 /// Why nothing was written.
 #[derive(Debug, thiserror::Error)]
@@ -24,7 +24,7 @@ pub enum OutputError {
 }
 
 /// Why one way of writing the job came to nothing.
-pub enum Setback {
+pub enum RewriteFailure {
     Error(OutputError),
     /// It would not print the same objects.
     Unfaithful(String),
@@ -32,7 +32,7 @@ pub enum Setback {
     Unsafe(Box<Findings>),
 }
 
-impl From<OutputError> for Setback {
+impl From<OutputError> for RewriteFailure {
     fn from(error: OutputError) -> Self {
         Self::Error(error)
     }
@@ -46,14 +46,14 @@ pub struct Passed {
 
 /// Where drafts are made, and for which job and printer.
 #[derive(Clone, Copy)]
-pub struct Workshop<'a> {
+pub struct OutputWriter<'a> {
     pub job: &'a Path,
     pub out: &'a Path,
     pub setup: Setup<'a>,
     pub firmware: Firmware,
 }
 
-impl<'a> Workshop<'a> {
+impl<'a> OutputWriter<'a> {
     pub fn write_error(&self, source: io::Error) -> OutputError {
         OutputError::Write { path: self.out.to_owned(), source }
     }
@@ -62,11 +62,11 @@ impl<'a> Workshop<'a> {
         Fault::from(error).at(self.job, 0).into()
     }
 
-    pub fn setback(&self, error: RewriteError) -> Setback {
+    pub fn failure(&self, error: RewriteError) -> RewriteFailure {
         match error {
-            RewriteError::Read(fault, line) => Setback::Error(fault.at(self.job, line).into()),
-            RewriteError::Write(source) => Setback::Error(self.write_error(source)),
-            RewriteError::Unfaithful(reason) => Setback::Unfaithful(reason),
+            RewriteError::Read(fault, line) => RewriteFailure::Error(fault.at(self.job, line).into()),
+            RewriteError::Write(source) => RewriteFailure::Error(self.write_error(source)),
+            RewriteError::Unfaithful(reason) => RewriteFailure::Unfaithful(reason),
         }
     }
 
@@ -87,36 +87,40 @@ impl<'a> Workshop<'a> {
     }
 
     /// The job as a plain file. What is in a container is unpacked beside the output, where there is room for a job.
-    pub fn source(&self) -> Result<Source<'a>, OutputError> {
-        let opened = container::open(self.job).map_err(|error| self.read_error(error))?;
+    pub fn source(&self) -> Result<JobFile<'a>, OutputError> {
+        let opened = seqguard_gcode::open(self.job).map_err(|error| self.read_error(error))?;
         let file = if opened.is_plain { File::open(self.job) } else { self.spool(opened.text)?.file().try_clone() };
         let file = file.map_err(|error| self.read_error(error))?;
-        Ok(Source { file, setup: self.setup, firmware: self.firmware, names: opened.object_names })
+        Ok(JobFile { file, setup: self.setup, firmware: self.firmware, names: opened.object_names })
     }
 
     /// Writes an itinerary. Travels in the result that still run too low are lifted in a second file.
-    pub fn make(&self, itinerary: &Itinerary, comment: &str) -> Result<Passed, Setback> {
+    pub fn make(&self, itinerary: &Itinerary, comment: &str) -> Result<Passed, RewriteFailure> {
         let (mut draft, mut warnings, mut findings) = self.write_and_check(itinerary, Some(comment))?;
         let is_fragile = !findings.fragile_travels.is_empty();
         if (findings.verdict() != Verdict::Safe || is_fragile) && !findings.is_past_lifting {
             let file = draft.file().try_clone().map_err(|source| self.write_error(source))?;
-            let source = Source { file, setup: self.setup, firmware: self.firmware, names: Default::default() };
+            let source = JobFile { file, setup: self.setup, firmware: self.firmware, names: Default::default() };
             let (survey, last) = self.survey_travels(source, &findings)?;
             (draft, _, findings) =
-                self.write_and_check(&Itinerary::lifting(&survey, last).map_err(|error| self.setback(error))?, None)?;
+                self.write_and_check(&Itinerary::lifting(&survey, last).map_err(|error| self.failure(error))?, None)?;
         }
         if findings.verdict() != Verdict::Safe {
-            return Err(Setback::Unsafe(Box::new(findings)));
+            return Err(RewriteFailure::Unsafe(Box::new(findings)));
         }
         warnings.extend(itinerary.warnings.iter().cloned().chain(findings.warnings));
         Ok(Passed { draft, warnings })
     }
 
     /// Cuts a job at the travels that the checker objects to. Also gives the last such line.
-    pub fn survey_travels(&self, source: Source<'a>, findings: &Findings) -> Result<(Survey<'a>, u64), Setback> {
+    pub fn survey_travels(
+        &self,
+        source: JobFile<'a>,
+        findings: &Findings,
+    ) -> Result<(Survey<'a>, u64), RewriteFailure> {
         let mut lines = [&findings.low_travels[..], &findings.fragile_travels[..]].concat();
         lines.sort_unstable();
-        let survey = Survey::of_travels(source, &lines).map_err(|error| self.setback(error))?;
+        let survey = Survey::of_travels(source, &lines).map_err(|error| self.failure(error))?;
         Ok((survey, lines.last().copied().unwrap_or(0)))
     }
 
@@ -124,15 +128,16 @@ impl<'a> Workshop<'a> {
         &self,
         itinerary: &Itinerary,
         comment: Option<&str>,
-    ) -> Result<(Draft, Vec<String>, Findings), Setback> {
+    ) -> Result<(Draft, Vec<String>, Findings), RewriteFailure> {
         let draft = self.draft()?;
-        let warnings = rewrite::write(itinerary, comment, &mut draft.file()).map_err(|error| self.setback(error))?;
-        let unreadable =
-            |error: JobError| Setback::Unfaithful(format!("the rewritten job cannot be checked: {}", error.fault));
+        let warnings = rewrite::write(itinerary, comment, &mut draft.file()).map_err(|error| self.failure(error))?;
+        let unreadable = |error: JobError| {
+            RewriteFailure::Unfaithful(format!("the rewritten job cannot be checked: {}", error.fault))
+        };
         let findings = examine(&draft.path(), self.setup, Purpose::Confirm).map_err(unreadable)?;
         let (wanted, found) = (itinerary.path_length(), findings.path_length);
         if !findings.is_past_lifting && (wanted - found).abs() > 0.05 + wanted * 1e-6 {
-            return Err(Setback::Unfaithful(format!(
+            return Err(RewriteFailure::Unfaithful(format!(
                 "the rewritten job would lay {found:.1} mm of line in place of {wanted:.1} mm. Its custom G-code or macros print or shift in a way that cannot be moved."
             )));
         }

@@ -2,7 +2,6 @@
 
 pub mod arrange;
 pub mod assemble;
-pub mod check;
 mod drafts;
 pub mod fix;
 pub mod picture;

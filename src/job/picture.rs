@@ -1,43 +1,22 @@
 //! Runs a job once more, to draw it or to list its moves.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::check::check;
 use super::drafts::OutputError;
 use super::fix::{Mend, Mended, Obstacle, Refusal};
-use crate::check::{Findings, Verdict};
 use crate::files::{self, Draft};
-use crate::gcode::{Fault, JobError, Lines, Machine, Move, Observer, Setup, container};
-use crate::printer::Printer;
 use crate::report::page::{Page, Scene, Sketcher, Tone};
 use crate::report::{self, plate::Plan, words::counted};
-
-/// Shows a job to the observer that `make` builds from the container's names, as `findings` read it.
-fn replay<O: Observer>(
-    job: &Path,
-    setup: Setup,
-    findings: &Findings,
-    make: impl FnOnce(std::collections::BTreeMap<String, String>) -> O,
-    line_of: impl Fn(&mut O) -> &mut u64,
-) -> Result<O, JobError> {
-    let source = container::open(job).map_err(|error| Fault::from(error).at(job, 0))?;
-    let (mut lines, mut machine) = (Lines::new(source.text, findings.firmware), Machine::new(setup, findings.firmware));
-    let mut observer = make(source.object_names);
-    loop {
-        let number = lines.number + 1;
-        let Some(line) = lines.next_line().map_err(|fault| fault.at(job, number))? else { return Ok(observer) };
-        *line_of(&mut observer) = number;
-        if machine.runs(&line) {
-            machine.run(line.text, &mut observer).map_err(|fault| fault.at(job, number))?;
-        }
-    }
-}
+use seqguard_gcode::trace::{TracedMove, trace};
+use seqguard_gcode::{Findings, Verdict};
+use seqguard_gcode::{JobError, Setup, check_file};
+use seqguard_geometry::Printer;
 
 fn scene(title: String, job: &Path, setup: Setup, findings: &Findings) -> Result<Scene, JobError> {
-    let printer = &setup.config.printer;
-    let sketcher = replay(job, setup, findings, |names| Sketcher::new(printer, names), |sketcher| &mut sketcher.line)?;
-    Ok(sketcher.finish(title, findings, printer))
+    let mut sketcher = Sketcher::default();
+    let objects = trace(job, setup, findings.firmware, |step| sketcher.add(step))?;
+    Ok(sketcher.finish(title, &objects, findings, setup.printer))
 }
 
 fn name_of(path: &Path) -> String {
@@ -54,20 +33,16 @@ pub fn check_page(job: &Path, setup: Setup, findings: &Findings, out: &Path) -> 
     let (tone, headline, lead) = match findings.verdict() {
         Verdict::Safe => (Tone::Good, "Safe", Some("The head stays clear of everything that it prints.".to_owned())),
         Verdict::Unknown => (Tone::Unsure, "Cannot tell", None),
-        Verdict::Collides => (Tone::Bad, "Collides", report::check::reason(findings, &setup.config.printer)),
+        Verdict::Collides => (Tone::Bad, "Collides", report::check::reason(findings, setup.printer)),
     };
     let paragraphs = lead.into_iter().chain(report::check::warnings(findings)).collect();
     let scenes = vec![scene(counted(findings.objects.len(), "object"), job, setup, findings)?];
-    publish(
-        &Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes },
-        &setup.config.printer,
-        out,
-    )
+    publish(&Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes }, setup.printer, out)
 }
 
 /// Writes the page of a mend: the job before it, and each file after it.
 pub fn fix_page(job: &Path, setup: Setup, outcome: &Result<Mended, Refusal>, out: &Path) -> Result<(), OutputError> {
-    let draw = |title: String, path: &Path| scene(title, path, setup, &check(path, setup)?);
+    let draw = |title: String, path: &Path| scene(title, path, setup, &check_file(path, setup)?);
     let mut scenes = vec![draw(format!("Before: {}", name_of(job)), job)?];
     let (tone, headline, paragraphs) = match outcome {
         Ok(mended) if mended.mend == Mend::None => (Tone::Good, "Safe as it is", mended.warnings.clone()),
@@ -89,11 +64,7 @@ pub fn fix_page(job: &Path, setup: Setup, outcome: &Result<Mended, Refusal>, out
             vec![refusal.reason.clone()],
         ),
     };
-    publish(
-        &Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes },
-        &setup.config.printer,
-        out,
-    )
+    publish(&Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes }, setup.printer, out)
 }
 
 /// Writes the page of an arrangement.
@@ -114,30 +85,18 @@ pub fn plan_page(plan: &Plan, printer: &Printer, out: &Path) -> Result<(), Outpu
     publish(&page, printer, out)
 }
 
-struct MoveList<W> {
-    line: u64,
-    out: W,
-    outcome: io::Result<()>,
-}
-
-impl<W: Write> Observer for MoveList<W> {
-    fn moved(&mut self, Move { from, to, fed, .. }: &Move) -> Result<(), Fault> {
-        if self.outcome.is_ok() && (from != to || *fed != 0.0) {
-            self.outcome = writeln!(self.out, "{},{:.4},{:.4},{:.4},{fed:.5}", self.line, to.x, to.y, to.z);
-        }
-        Ok(())
-    }
-}
-
 /// Writes where each move ends, in machine coordinates, as CSV.
 pub fn move_list(job: &Path, setup: Setup, findings: &Findings, out: &Path) -> Result<(), OutputError> {
     let failed = |source| OutputError::Write { path: out.to_owned(), source };
     let draft = Draft::beside(out).map_err(failed)?;
     let mut writer = BufWriter::new(draft.file());
-    let outcome = writeln!(writer, "line,x,y,z,filament");
-    let list =
-        replay(job, setup, findings, |_| MoveList { line: 0, out: &mut writer, outcome }, |list| &mut list.line)?;
-    list.outcome.and_then(|()| writer.flush()).map_err(failed)?;
+    let mut outcome = writeln!(writer, "line,x,y,z,filament");
+    trace(job, setup, findings.firmware, |&TracedMove { line, from, to, fed, .. }| {
+        if outcome.is_ok() && (from != to || fed != 0.0) {
+            outcome = writeln!(writer, "{line},{:.4},{:.4},{:.4},{fed:.5}", to.x, to.y, to.z);
+        }
+    })?;
+    outcome.and_then(|()| writer.flush()).map_err(failed)?;
     drop(writer);
     draft.publish(out).map_err(failed)
 }

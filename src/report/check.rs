@@ -6,8 +6,8 @@ use anstyle::{AnsiColor, Style};
 use serde_json::{Value, json};
 
 use super::words::{counted, printable, rounded};
-use crate::check::{Collision, Findings, Verdict};
-use crate::printer::Printer;
+use seqguard_gcode::{Collision, Findings, Verdict};
+use seqguard_geometry::Printer;
 
 /// The text report lists this many collisions; the JSON has them all.
 const LISTED: usize = 8;

@@ -90,7 +90,7 @@ impl Instance {
             HostKind::Klipper => ("config/moonraker.conf", "[server]", 7125),
             HostKind::OctoPrint => ("config.yaml", "server:", 5000),
         };
-        let text = files::decode_text(&std::fs::read(self.folder.join(file)).unwrap_or_default());
+        let text = seqguard_gcode::text::decode_text(&std::fs::read(self.folder.join(file)).unwrap_or_default());
         let is_within = |line: &&str| match self.kind {
             HostKind::Klipper => !line.starts_with('['),
             HostKind::OctoPrint => line.starts_with(' '),

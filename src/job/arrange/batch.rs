@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 
 use super::{ArrangeError, manifest};
 use crate::files::folder_of;
-use crate::geometry::Vec2;
-use crate::model::{self, Archive, Format, MAX_TRIANGLES, Mesh, ModelError};
+use seqguard_geometry::Mesh;
+use seqguard_geometry::Vec2;
+use seqguard_plan::model::{self, Archive, Format, MAX_TRIANGLES, ModelError};
 
 /// The most objects in one batch, copies included.
 pub const MAX_OBJECTS: usize = 2000;

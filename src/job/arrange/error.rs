@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::batch::MAX_OBJECTS;
 use super::slicer::SlicerError;
 use crate::job::assemble::AssembleError;
-use crate::model::ModelError;
+use seqguard_plan::model::ModelError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ArrangeError {

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::ArrangeError;
-use crate::files::decode_text;
+use seqguard_gcode::text::decode_text;
 
 /// What a manifest inside a zip is called.
 pub const NAMES: [&str; 2] = ["copies.toml", "manifest.toml"];

@@ -15,10 +15,11 @@ pub use batch::Source;
 pub use error::ArrangeError;
 
 use crate::config::Config;
-use crate::geometry::{Convex, Stack, Vec2};
-use crate::plan::{self, Arrangement, Budget, Misfit, Position, Progress, Settings};
 use crate::report::plate::{Object, Plan, Plate};
 use batch::Batch;
+use seqguard_geometry::{Convex, Stack, Vec2};
+use seqguard_plan::Budget;
+use seqguard_plan::sequential::{self, Arrangement, Misfit, Position, Progress, Settings};
 use slicer::Slicer;
 use slicing::PlateSlicer;
 
@@ -56,10 +57,10 @@ pub fn arrange(
     let objects: Vec<usize> = batch.copies.iter().map(|copy| copy.mesh).collect();
     outputs::prepare(request.folder, &batch)?;
 
-    let to_place = plan::Batch { printer: &config.printer, shapes: &shapes, objects: &objects };
+    let to_place = sequential::Batch { printer: &config.printer, shapes: &shapes, objects: &objects };
     let searching = budget.within(budget.remaining().saturating_sub(time_to_write(&batch, budget)));
     let arrangement =
-        plan::arrange(&to_place, request.settings, &searching, &|progress| report(Stage::Placing(progress)))
+        sequential::arrange(&to_place, request.settings, &searching, &|progress| report(Stage::Placing(progress)))
             .map_err(|misfit| explain(misfit, config, &batch, &shapes))?;
 
     let mut plan = describe(&arrangement, request.settings, &batch, &shapes);

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use super::ArrangeError;
 use super::batch::{Batch, printable};
 use crate::files::{Draft, folder_of, same_file, write_whole};
-use crate::model::{Placed, write_3mf};
-use crate::plan::{Arrangement, Position};
-use crate::printer::Printer;
 use crate::report::plate::{Plan, svg};
+use seqguard_geometry::Printer;
+use seqguard_plan::model::{Placed, write_3mf};
+use seqguard_plan::sequential::{Arrangement, Position};
 
 /// The file of the plate with this number, counted from 1.
 pub fn path(folder: &Path, number: usize, extension: &str) -> PathBuf {

@@ -9,9 +9,9 @@ use super::batch::Batch;
 use super::slicer::Slicer;
 use super::{ArrangeError, Request, Stage, outputs};
 use crate::config::Config;
-use crate::geometry::Vec2;
 use crate::job::assemble::{Copy, assemble};
-use crate::plan::Position;
+use seqguard_geometry::Vec2;
+use seqguard_plan::sequential::Position;
 
 /// Slices plates, and keeps what it has sliced for the next.
 pub struct PlateSlicer<'a> {

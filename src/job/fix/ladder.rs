@@ -4,18 +4,19 @@ use std::time::{Duration, Instant};
 
 use super::wishes::Wishes;
 use super::{Candidate, Change, Clash, Mend, Obstacle, OutputError, Refusal, Request, comment};
-use crate::check::{RESOLUTION, Verdict};
-use crate::geometry::{Stack, Vec2};
-use crate::job::drafts::{Setback, Workshop};
-use crate::plan::{self, Budget, Conflict, Layout, Mending, Shift};
+use crate::job::drafts::{OutputWriter, RewriteFailure};
 use crate::report::{self, words::counted};
-use crate::rewrite::{Grouped, Itinerary, Placed};
+use seqguard_gcode::rewrite::{Grouped, Itinerary, Placed};
+use seqguard_gcode::{RESOLUTION, Verdict};
+use seqguard_geometry::{Stack, Vec2};
+use seqguard_plan::Budget;
+use seqguard_plan::sequential::{self, Conflict, Layout, Mending, Shift};
 
 /// Why the ladder ended without a mend.
 pub enum Failure {
     /// The planner's steps were not allowed or cannot help.
-    Capped(Setback),
-    Setback(Setback),
+    Capped(RewriteFailure),
+    Rewrite(RewriteFailure),
     /// The objects take turns, and `--sequential` was not given.
     Interleaved,
     Impossible(Mend, Vec<Clash>),
@@ -24,20 +25,20 @@ pub enum Failure {
 
 type Planner = fn(&Layout, &Budget) -> Mending;
 
-/// `setback` is what the job has come to so far.
+/// `so_far` is what the job has come to so far.
 pub(super) fn climb(
     request: &Request,
-    workshop: &Workshop,
+    writer: &OutputWriter,
     job: &Grouped,
-    setback: Setback,
+    so_far: RewriteFailure,
 ) -> Result<Candidate, Failure> {
     if job.is_interleaved && !request.sequential {
         return Err(Failure::Interleaved);
     }
     let names: Vec<&str> = job.groups.iter().map(|group| group.name.as_str()).collect();
-    let wishes = Wishes::resolve(request, &names).map_err(|error| Failure::Setback(error.into()))?;
+    let wishes = Wishes::resolve(request, &names).map_err(|error| Failure::Rewrite(error.into()))?;
     let stacks: Vec<Stack> = job.groups.iter().map(|group| group.stack.clone()).collect();
-    let printer = &request.setup.config.printer;
+    let printer = request.setup.printer;
     let layout = Layout {
         printer,
         objects: &stacks,
@@ -51,10 +52,10 @@ pub(super) fn climb(
         hit: names[conflict.earlier].to_owned(),
         printing: names[conflict.later].to_owned(),
     };
-    let (mut failure, mut tried, budget) = (Failure::Setback(setback), Vec::new(), (request.budget)());
+    let (mut failure, mut tried, budget) = (Failure::Rewrite(so_far), Vec::new(), (request.budget)());
     let (limit, mut solver_time) = (budget.remaining(), Duration::ZERO);
     let steps: [(Mend, Planner); 3] =
-        [(Mend::Reorder, plan::reorder), (Mend::Move, plan::relocate), (Mend::Plates, plan::split)];
+        [(Mend::Reorder, sequential::reorder), (Mend::Move, sequential::relocate), (Mend::Plates, sequential::split)];
     for (step, planner) in steps.into_iter().filter(|(step, _)| *step <= request.max_mend) {
         // Writing and checking a file that then fails is not the solver's time.
         let began = Instant::now();
@@ -65,12 +66,12 @@ pub(super) fn climb(
             Mending::Impossible(conflicts) => Failure::Impossible(step, conflicts.iter().map(clash).collect()),
             Mending::OutOfTime => Failure::OutOfTime,
             Mending::Plates(plates) if tried.contains(&plates) => failure,
-            Mending::Plates(plates) => match write(request, workshop, job, &plates) {
+            Mending::Plates(plates) => match write(request, writer, job, &plates) {
                 Ok(candidate) => return Ok(Candidate { solver_time, ..candidate }),
-                Err(setback @ Setback::Error(_)) => return Err(Failure::Setback(setback)),
-                Err(setback) => {
+                Err(so_far @ RewriteFailure::Error(_)) => return Err(Failure::Rewrite(so_far)),
+                Err(so_far) => {
                     tried.push(plates);
-                    Failure::Setback(setback)
+                    Failure::Rewrite(so_far)
                 }
             },
         };
@@ -78,7 +79,12 @@ pub(super) fn climb(
     Err(failure)
 }
 
-fn write(request: &Request, workshop: &Workshop, job: &Grouped, plates: &[Vec<Shift>]) -> Result<Candidate, Setback> {
+fn write(
+    request: &Request,
+    writer: &OutputWriter,
+    job: &Grouped,
+    plates: &[Vec<Shift>],
+) -> Result<Candidate, RewriteFailure> {
     let change = |plate, shift: &Shift| Change { name: job.groups[shift.object].name.clone(), plate, by: shift.by };
     let objects: Vec<Change> = plates
         .iter()
@@ -104,9 +110,9 @@ fn write(request: &Request, workshop: &Workshop, job: &Grouped, plates: &[Vec<Sh
         let plate: Vec<Placed> =
             shifts.iter().map(|shift| Placed { job, group: shift.object, by: shift.by, rename: None }).collect();
         let itinerary =
-            Itinerary::of_plate(&plate, request.min_layer_seconds).map_err(|error| workshop.setback(error))?;
+            Itinerary::of_plate(&plate, request.min_layer_seconds).map_err(|error| writer.failure(error))?;
         let which = if plates.len() > 1 { format!("; this is plate {}", index + 1) } else { String::new() };
-        files.push(workshop.make(&itinerary, &comment(&format!("{summary}{which}")))?);
+        files.push(writer.make(&itinerary, &comment(&format!("{summary}{which}")))?);
     }
     Ok(Candidate { mend, files, summary, objects, solver_time: Duration::ZERO })
 }
@@ -114,21 +120,21 @@ fn write(request: &Request, workshop: &Workshop, job: &Grouped, plates: &[Vec<Sh
 impl Failure {
     /// Words the failure. `fault` is what is wrong with the job as it stands.
     pub(super) fn into_refusal(self, request: &Request, fault: Option<String>) -> Result<Refusal, OutputError> {
-        let printer = &request.setup.config.printer;
+        let printer = request.setup.printer;
         let fault = fault.map(|fault| format!(" {fault}")).unwrap_or_default();
         let mut conflicts = Vec::new();
         let (obstacle, reason) = match self {
-            Self::Capped(Setback::Error(error)) | Self::Setback(Setback::Error(error)) => return Err(error),
-            Self::Capped(Setback::Unfaithful(why)) | Self::Setback(Setback::Unfaithful(why)) => {
+            Self::Capped(RewriteFailure::Error(error)) | Self::Rewrite(RewriteFailure::Error(error)) => return Err(error),
+            Self::Capped(RewriteFailure::Unfaithful(why)) | Self::Rewrite(RewriteFailure::Unfaithful(why)) => {
                 (Obstacle::Unmendable, format!("The job cannot be mended faithfully: {why}"))
             }
-            Self::Capped(Setback::Unsafe(findings)) if findings.verdict() == Verdict::Unknown => (Obstacle::Unknown, fault.trim().to_owned()),
-            Self::Capped(Setback::Unsafe(findings)) => {
-                let clash = |hit: &crate::check::Collision| Clash { part: printer.parts[hit.part].name.clone(), hit: hit.hit.clone(), printing: hit.printing.clone() };
+            Self::Capped(RewriteFailure::Unsafe(findings)) if findings.verdict() == Verdict::Unknown => (Obstacle::Unknown, fault.trim().to_owned()),
+            Self::Capped(RewriteFailure::Unsafe(findings)) => {
+                let clash = |hit: &seqguard_gcode::Collision| Clash { part: printer.parts[hit.part].name.clone(), hit: hit.hit.clone(), printing: hit.printing.clone() };
                 conflicts = findings.collisions.iter().map(clash).collect();
                 (Obstacle::Unmendable, format!("The job needs more than --max-mend allows.{fault}"))
             }
-            Self::Setback(Setback::Unsafe(findings)) => {
+            Self::Rewrite(RewriteFailure::Unsafe(findings)) => {
                 let obstacle = if findings.verdict() == Verdict::Unknown { Obstacle::Unknown } else { Obstacle::Unmendable };
                 let left = report::check::reason(&findings, printer).unwrap_or_default();
                 (obstacle, format!("No lift, order or layout makes the job safe.{fault} In the last try: {left}"))

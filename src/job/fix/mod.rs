@@ -7,15 +7,15 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::check::examine;
 pub use super::drafts::OutputError;
-use super::drafts::{Passed, Setback, Workshop};
-use crate::check::{Purpose, Verdict};
+use super::drafts::{OutputWriter, Passed, RewriteFailure};
 use crate::files::same_file;
-use crate::gcode::{Setup, container};
-use crate::plan::Budget;
 use crate::report;
-use crate::rewrite::{Itinerary, Survey};
+use seqguard_gcode::Setup;
+use seqguard_gcode::examine;
+use seqguard_gcode::rewrite::{Itinerary, Survey};
+use seqguard_gcode::{Purpose, Verdict};
+use seqguard_plan::Budget;
 
 /// The steps of the ladder, from the least change to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, serde::Serialize)]
@@ -37,6 +37,8 @@ pub enum Mend {
 pub struct Request<'a> {
     pub job: &'a Path,
     pub out: &'a Path,
+    /// The config's file, which no output may replace.
+    pub config: &'a Path,
     pub setup: Setup<'a>,
     pub max_mend: Mend,
     /// Regroup a layer-by-layer job.
@@ -56,7 +58,7 @@ pub struct Change {
     pub name: String,
     /// Counted from 0.
     pub plate: usize,
-    pub by: crate::geometry::Vec2,
+    pub by: seqguard_geometry::Vec2,
 }
 
 /// A safe job, written.
@@ -122,12 +124,12 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     refuse_overwriting(request, request.out)?;
     let findings =
         examine(request.job, request.setup, if request.sequential { Purpose::Regroup } else { Purpose::Mend })?;
-    let workshop = Workshop { job: request.job, out: request.out, setup: request.setup, firmware: findings.firmware };
+    let writer = OutputWriter { job: request.job, out: request.out, setup: request.setup, firmware: findings.firmware };
     let is_safe = findings.verdict() == Verdict::Safe;
     let grouped = || {
-        Survey::of_objects(workshop.source()?)
+        Survey::of_objects(writer.source()?)
             .and_then(|survey| survey.group(false))
-            .map_err(|error| workshop.setback(error))
+            .map_err(|error| writer.failure(error))
     };
     // What the user asks for may rule out leaving the order as it is.
     let names: Vec<&str> = findings.objects.iter().map(|object| object.name.as_str()).collect();
@@ -140,42 +142,40 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
         return Ok(Err(Refusal { obstacle: Obstacle::Unmendable, reason, conflicts: Vec::new() }));
     }
     if is_safe && !must_regroup {
-        let file = Passed { draft: unchanged(&workshop)?, warnings: findings.warnings };
+        let file = Passed { draft: unchanged(&writer)?, warnings: findings.warnings };
         let summary = "the job is safe as it is".to_owned();
-        return publish(request, &workshop, Candidate::in_place(Mend::None, file, summary)).map(Ok);
+        return publish(request, &writer, Candidate::in_place(Mend::None, file, summary)).map(Ok);
     }
     refuse_container_name(request.out)?;
-    let mut setback = Setback::Unsafe(Box::new(findings.clone()));
+    let mut so_far = RewriteFailure::Unsafe(Box::new(findings.clone()));
     if request.max_mend >= Mend::Lift && !must_regroup && !findings.is_past_lifting {
-        match lift(&workshop, &findings) {
-            Ok(candidate) => return publish(request, &workshop, candidate).map(Ok),
-            Err(Setback::Unsafe(_)) => {}
-            Err(other) => setback = other,
+        match lift(&writer, &findings) {
+            Ok(candidate) => return publish(request, &writer, candidate).map(Ok),
+            Err(RewriteFailure::Unsafe(_)) => {}
+            Err(other) => so_far = other,
         }
     }
     // Another order does not make a command any clearer.
     let may_help = must_regroup || !findings.collisions.is_empty();
-    let outcome = match setback {
-        Setback::Error(error) => return Err(error),
-        setback if request.max_mend < Mend::Reorder || !may_help => Err(ladder::Failure::Capped(setback)),
-        setback => {
-            grouped().map_err(ladder::Failure::Setback).and_then(|job| ladder::climb(request, &workshop, &job, setback))
+    let outcome = match so_far {
+        RewriteFailure::Error(error) => return Err(error),
+        so_far if request.max_mend < Mend::Reorder || !may_help => Err(ladder::Failure::Capped(so_far)),
+        so_far => {
+            grouped().map_err(ladder::Failure::Rewrite).and_then(|job| ladder::climb(request, &writer, &job, so_far))
         }
     };
     match outcome {
-        Ok(candidate) => publish(request, &workshop, candidate).map(Ok),
-        Err(failure) => {
-            failure.into_refusal(request, report::check::reason(&findings, &request.setup.config.printer)).map(Err)
-        }
+        Ok(candidate) => publish(request, &writer, candidate).map(Ok),
+        Err(failure) => failure.into_refusal(request, report::check::reason(&findings, request.setup.printer)).map(Err),
     }
 }
 
-fn lift(workshop: &Workshop, findings: &crate::check::Findings) -> Result<Candidate, Setback> {
-    let (survey, last) = workshop.survey_travels(workshop.source()?, findings)?;
-    let itinerary = Itinerary::lifting(&survey, last).map_err(|error| workshop.setback(error))?;
+fn lift(writer: &OutputWriter, findings: &seqguard_gcode::Findings) -> Result<Candidate, RewriteFailure> {
+    let (survey, last) = writer.survey_travels(writer.source()?, findings)?;
+    let itinerary = Itinerary::lifting(&survey, last).map_err(|error| writer.failure(error))?;
     let summary =
         format!("lifted {} above the finished parts", report::words::counted(itinerary.lifted_travels(), "travel"));
-    let file = workshop.make(&itinerary, &comment(&summary))?;
+    let file = writer.make(&itinerary, &comment(&summary))?;
     Ok(Candidate::in_place(Mend::Lift, file, summary))
 }
 
@@ -190,13 +190,13 @@ fn is_container_name(path: &Path) -> bool {
 }
 
 /// The job byte for byte. A container is unpacked if the output's name is not a container's.
-fn unchanged(workshop: &Workshop) -> Result<crate::files::Draft, OutputError> {
-    let unreadable = |error| workshop.read_error(error);
-    let opened = container::open(workshop.job).map_err(unreadable)?;
-    if opened.is_plain || !is_container_name(workshop.out) {
-        return workshop.spool(opened.text);
+fn unchanged(writer: &OutputWriter) -> Result<crate::files::Draft, OutputError> {
+    let unreadable = |error| writer.read_error(error);
+    let opened = seqguard_gcode::open(writer.job).map_err(unreadable)?;
+    if opened.is_plain || !is_container_name(writer.out) {
+        return writer.spool(opened.text);
     }
-    workshop.spool(File::open(workshop.job).map_err(unreadable)?)
+    writer.spool(File::open(writer.job).map_err(unreadable)?)
 }
 
 fn refuse_container_name(out: &Path) -> Result<(), OutputError> {
@@ -212,7 +212,7 @@ fn refuse_container_name(out: &Path) -> Result<(), OutputError> {
 fn refuse_overwriting(request: &Request, out: &Path) -> Result<(), OutputError> {
     let problem = match std::fs::metadata(out) {
         _ if same_file(out, request.job) => "this is the job itself, which is never changed",
-        _ if same_file(out, &request.setup.config.path) => "this is the config",
+        _ if same_file(out, request.config) => "this is the config",
         Ok(existing) if !existing.is_file() => "this is not a file",
         _ => return Ok(()),
     };
@@ -227,7 +227,7 @@ fn plate_path(out: &Path, plate: usize) -> PathBuf {
     out.with_file_name(name)
 }
 
-fn publish(request: &Request, workshop: &Workshop, candidate: Candidate) -> Result<Mended, OutputError> {
+fn publish(request: &Request, writer: &OutputWriter, candidate: Candidate) -> Result<Mended, OutputError> {
     let Candidate { mend, files, summary, objects, solver_time } = candidate;
     let outputs: Vec<PathBuf> = match files.len() {
         1 => vec![request.out.to_owned()],
@@ -235,7 +235,7 @@ fn publish(request: &Request, workshop: &Workshop, candidate: Candidate) -> Resu
     };
     outputs.iter().try_for_each(|out| refuse_overwriting(request, out))?;
     // A full disk shows here, before any of the files has a name.
-    files.iter().try_for_each(|file| file.draft.file().sync_all()).map_err(|source| workshop.write_error(source))?;
+    files.iter().try_for_each(|file| file.draft.file().sync_all()).map_err(|source| writer.write_error(source))?;
     let mut warnings = Vec::new();
     for (file, out) in files.into_iter().zip(&outputs) {
         file.draft.publish(out).map_err(|source| OutputError::Write { path: out.clone(), source })?;

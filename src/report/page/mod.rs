@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 pub use scene::{Scene, Sketcher};
 
 use super::words::rounded;
-use crate::geometry::Convex;
-use crate::printer::Printer;
+use seqguard_geometry::Convex;
+use seqguard_geometry::Printer;
 
 /// The colour of the headline.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
@@ -39,7 +39,7 @@ fn corners(outline: &Convex) -> Value {
 impl Page {
     pub fn html(&self, printer: &Printer) -> String {
         let part =
-            |part: &crate::printer::Part| json!({"name": part.name, "z": part.z, "outline": corners(&part.outline)});
+            |part: &seqguard_geometry::Part| json!({"name": part.name, "z": part.z, "outline": corners(&part.outline)});
         let data = json!({
             "title": self.title,
             "tone": self.tone,

@@ -6,12 +6,12 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::corners;
-use crate::check::Findings;
-use crate::gcode::{Fault, Feature, Laid, Marker, Move, ObjectId, Objects, Observer};
-use crate::geometry::{Convex, Stack, StackBuilder, Vec3};
-use crate::printer::Printer;
 use crate::report::check::sentence;
 use crate::report::words::rounded;
+use seqguard_gcode::Findings;
+use seqguard_gcode::trace::{TracedMove, TracedObject};
+use seqguard_geometry::Printer;
+use seqguard_geometry::{Convex, Stack, StackBuilder, Vec3};
 
 /// The slider has between this many stops and twice as many, and as many again for long travels.
 const STOPS: usize = 600;
@@ -112,7 +112,7 @@ struct Bands {
 }
 
 impl Bands {
-    fn add(&mut self, step: &Move, line: u64) {
+    fn add(&mut self, step: &TracedMove) {
         while step.to.z / self.thickness > SLABS as f64 {
             self.thickness *= 2.0;
             for (index, band) in std::mem::take(&mut self.bands) {
@@ -126,7 +126,7 @@ impl Bands {
             }
         }
         let shift = step.nozzle.at_height(0.0);
-        self.band(((step.to.z - 0.001) / self.thickness) as u32, line)
+        self.band(((step.to.z - 0.001) / self.thickness) as u32, step.line)
             .points
             .add_segment(step.from + shift, step.to + shift);
     }
@@ -150,13 +150,9 @@ impl Bands {
     }
 }
 
-/// The observer that sketches a job.
+/// Sketches a job from its moves.
 pub struct Sketcher {
-    /// The line being run.
-    pub line: u64,
-    objects: Objects,
-    figures: BTreeMap<ObjectId, Bands>,
-    is_beside_objects: bool,
+    figures: BTreeMap<usize, Bands>,
     /// Every `stride`th move.
     samples: Vec<Stop>,
     stride: u64,
@@ -167,32 +163,21 @@ pub struct Sketcher {
     last: Option<Stop>,
 }
 
-impl Sketcher {
-    pub fn new(printer: &Printer, names: BTreeMap<String, String>) -> Self {
-        let objects = Objects::new(printer.bed.bounds(), names);
+impl Default for Sketcher {
+    fn default() -> Self {
         let (figures, samples, travels) = Default::default();
-        Self {
-            line: 0,
-            objects,
-            figures,
-            is_beside_objects: false,
-            samples,
-            stride: 1,
-            moves: 0,
-            travels,
-            long: 10.0,
-            last: None,
-        }
+        Self { figures, samples, stride: 1, moves: 0, travels, long: 10.0, last: None }
     }
+}
 
-    pub fn finish(self, title: String, findings: &Findings, printer: &Printer) -> Scene {
-        let names = self.objects.display_names();
-        let figure = |id: ObjectId| Figure {
-            name: names[usize::from(id)].clone(),
-            height: rounded(self.objects.all[usize::from(id)].height),
-            slabs: self.figures.get(&id).map(Bands::slabs).unwrap_or_default(),
+impl Sketcher {
+    pub fn finish(self, title: String, objects: &[TracedObject], findings: &Findings, printer: &Printer) -> Scene {
+        let figure = |object: &TracedObject| Figure {
+            name: object.name.clone(),
+            height: rounded(object.height),
+            slabs: self.figures.get(&object.id).map(Bands::slabs).unwrap_or_default(),
         };
-        let hit = |collision: &crate::check::Collision| Hit {
+        let hit = |collision: &seqguard_gcode::Collision| Hit {
             stop: stop(collision.line, collision.nozzle),
             part: collision.part,
             material: [collision.material.x, collision.material.y, collision.material.z].map(rounded),
@@ -210,20 +195,18 @@ impl Sketcher {
         Scene {
             title,
             lines: true,
-            objects: self.objects.real().map(figure).collect(),
+            objects: objects.iter().map(figure).collect(),
             path,
             hits: findings.collisions.iter().take(40).map(hit).collect(),
         }
     }
-}
 
-impl Observer for Sketcher {
-    fn moved(&mut self, step: &Move) -> Result<(), Fault> {
+    pub fn add(&mut self, step: &TracedMove) {
         if step.from == step.to {
-            return Ok(());
+            return;
         }
-        let (here, way) = (stop(self.line, step.to), step.to - step.from);
-        let length = way.xy().length() + 4.0 * way.z.abs();
+        let (here, delta) = (stop(step.line, step.to), step.to - step.from);
+        let length = delta.xy().length() + 4.0 * delta.z.abs();
         if let Some(last) = self.last.replace(here).filter(|_| !step.extrudes && length > self.long) {
             self.travels.push((length, [last, here]));
         }
@@ -236,25 +219,8 @@ impl Observer for Sketcher {
         if self.samples.len() >= 2 * STOPS {
             (self.samples, self.stride) = (self.samples.iter().copied().skip(1).step_by(2).collect(), self.stride * 2);
         }
-        if step.extrudes
-            && let Laid::Stands(id) = self.objects.extrusion(step)?
-        {
-            // Without labels, a first layer may hold the purge line and the skirt, whose hull is the whole bed.
-            let is_unclear = self.objects.all[usize::from(id)].name.is_none() && step.to.z < 0.55;
-            if !is_unclear && !self.is_beside_objects {
-                self.figures
-                    .entry(id)
-                    .or_insert_with(|| Bands { thickness: 1.0, bands: BTreeMap::new() })
-                    .add(step, self.line);
-            }
-        }
-        Ok(())
-    }
-
-    fn marker(&mut self, marker: &Marker) {
-        self.objects.marker(marker);
-        if let Marker::Feature(feature) = marker {
-            self.is_beside_objects = matches!(feature, Feature::SkirtOrBrim | Feature::Tower);
+        if let Some(id) = step.object {
+            self.figures.entry(id).or_insert_with(|| Bands { thickness: 1.0, bands: BTreeMap::new() }).add(step);
         }
     }
 }

@@ -9,8 +9,8 @@ use serde::{Serialize, Serializer};
 
 pub use svg::svg;
 
-use crate::geometry::Stack;
-use crate::plan::Strategy;
+use seqguard_geometry::Stack;
+use seqguard_plan::sequential::Strategy;
 
 /// What `arrange` did. Its fields are the JSON.
 #[derive(Debug, Serialize)]

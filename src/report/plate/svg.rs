@@ -5,8 +5,8 @@ use std::fmt::Write;
 use quick_xml::escape::escape;
 
 use super::{Object, Plate};
-use crate::geometry::{Convex, Vec2};
-use crate::printer::Printer;
+use seqguard_geometry::Printer;
+use seqguard_geometry::{Convex, Vec2};
 
 const STYLE: &str = "text{font-family:sans-serif;fill:#1c2430}\
     .bed{fill:#f1f3f5;stroke:#868e96;stroke-width:.5}\

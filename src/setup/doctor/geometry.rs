@@ -2,10 +2,10 @@
 
 use super::Findings;
 use crate::config::Config;
-use crate::gcode::klipper::Klipper;
-use crate::geometry::{Rect, Vec2};
-use crate::printer::{Part, SPAN};
 use crate::setup::init::{NOT_MEASURED, Volume};
+use seqguard_gcode::Klipper;
+use seqguard_geometry::{Part, SPAN};
+use seqguard_geometry::{Rect, Vec2};
 
 /// A bed may reach this far past an axis limit before that counts.
 const TOLERANCE: f64 = 0.5;
@@ -19,7 +19,7 @@ pub(super) fn head(config: &Config, findings: &mut Findings) {
         "config",
         format!("{} loads: {:?}, with {} parts.", config.path.display(), printer.name, printer.parts.len()),
     );
-    if std::fs::read(&config.path).is_ok_and(|text| crate::files::decode_text(&text).contains(NOT_MEASURED)) {
+    if std::fs::read(&config.path).is_ok_and(|text| seqguard_gcode::text::decode_text(&text).contains(NOT_MEASURED)) {
         let advice = "Check them with calipers (docs/measuring.md), then delete the comment that says so.";
         findings.warning("config", "Its figures come from a slicer's profile, not from this printer.", advice);
     }

@@ -7,7 +7,7 @@ mod services;
 use serde::Serialize;
 
 use crate::config::Config;
-use crate::gcode::klipper::Klipper;
+use seqguard_gcode::Klipper;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

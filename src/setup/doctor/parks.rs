@@ -1,14 +1,13 @@
 //! Finds macros that park low, by checking a made-up job that calls them.
 
 use std::fmt::Write;
+use std::io::Cursor;
 
 use super::Findings;
 use crate::config::Config;
-use crate::gcode::Setup;
-use crate::gcode::klipper::{Klipper, Meaning};
-use crate::geometry::{Convex, Rect};
-use crate::job;
-use crate::printer::Part;
+use seqguard_gcode::Klipper;
+use seqguard_geometry::Part;
+use seqguard_geometry::{Convex, Rect};
 
 const END_ADVICE: &str = "Jobs are checked with this move, and `seqguard fix` lifts before it. \
     To spare them that, make the macro rise to the top before it moves sideways.";
@@ -39,14 +38,10 @@ pub(super) fn parks(config: &Config, klipper: Option<&Klipper>, findings: &mut F
         vec![Part::new("nozzle".into(), 0.0, Convex::rectangle(Rect::new([-1.0, 1.0], [-1.0, 1.0])), 0.0)];
     let tall = (config.printer.max_height / 2.0).min(100.0).floor();
     let job = walled_job(config, tall);
-    let exists =
-        |name: &str| config.macros.contains_key(name) || klipper.is_some_and(|it| it.meaning(name) == Meaning::Macro);
+    let exists = |name: &str| config.macros.contains_key(name) || klipper.is_some_and(|it| it.has_macro(name));
 
     for (name, advice) in MACROS.into_iter().filter(|(name, _)| exists(name)) {
-        let checked = tempfile::NamedTempFile::new().map_err(|error| error.to_string()).and_then(|file| {
-            std::fs::write(&file, format!("{job}{name}\n")).map_err(|error| error.to_string())?;
-            job::check::check(file.path(), Setup { config: &bare, klipper }).map_err(|error| error.to_string())
-        });
+        let checked = seqguard_gcode::check(Cursor::new(format!("{job}{name}\n")), bare.setup(klipper));
         let declare = format!("Declare what {name} does under [macros] (docs/macros.md).");
         match checked.as_ref().map(|found| (found.collisions.first(), found.uncertainties.first())) {
             Ok((Some(collision), _)) => {
@@ -61,7 +56,7 @@ pub(super) fn parks(config: &Config, klipper: Option<&Klipper>, findings: &mut F
             }
             Ok((None, Some(doubt))) => findings.warning("macros", &doubt.message, declare),
             Ok((None, None)) => findings.ok("macros", format!("{name} stays clear of a part {tall} mm tall.")),
-            Err(error) => findings.warning("macros", format!("{name} could not be run: {error}"), declare),
+            Err(error) => findings.warning("macros", format!("{name} could not be run: {}", error.fault), declare),
         }
     }
 }

@@ -3,9 +3,9 @@
 use super::{Findings, geometry};
 use crate::agent::probe::{self, HostReport};
 use crate::config::Config;
-use crate::gcode::klipper::Klipper;
 use crate::job;
 use crate::setup::init;
+use seqguard_gcode::Klipper;
 
 /// Returns Klipper's config, where Moonraker gives it.
 pub(super) fn host(config: &Config, findings: &mut Findings) -> Option<Klipper> {

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::geometry::{Rect, Vec2};
+use seqguard_geometry::{Rect, Vec2};
 
 /// The words by which a config owns up to published figures.
 pub const NOT_MEASURED: &str = "not measured on your printer";

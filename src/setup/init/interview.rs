@@ -19,7 +19,7 @@ impl<R: BufRead> Interview<R> {
         let _ = write!(std::io::stderr(), "{question}: ");
         let mut line = Vec::new();
         match self.answers.read_until(b'\n', &mut line) {
-            Ok(1..) => Ok(crate::files::decode_text(&line).trim().to_owned()),
+            Ok(1..) => Ok(seqguard_gcode::text::decode_text(&line).trim().to_owned()),
             _ => {
                 eprintln!();
                 Err("the answers ended early, so nothing was written. --preset and --from ask no questions".to_owned())

@@ -18,7 +18,7 @@ pub use sketch::sketch;
 use super::install::write_owned;
 use crate::agent::probe;
 use crate::config::{Config, MoonrakerConfig, OctoPrintConfig};
-use crate::gcode::klipper::Klipper;
+use seqguard_gcode::Klipper;
 
 /// Travel this far below zero is overhang beside a bed that starts at zero, not part of a centred bed.
 const OVERHANG: f64 = 40.0;

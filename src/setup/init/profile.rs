@@ -11,8 +11,7 @@ use serde_json::Value;
 
 use super::draft::{BedShape, Draft, HEAD_Z, Range, Volume, head};
 use crate::files;
-use crate::gcode::container;
-use crate::geometry::{Rect, Vec2};
+use seqguard_geometry::{Rect, Vec2};
 
 const MAX_BYTES: u64 = 8 << 20;
 
@@ -40,7 +39,7 @@ pub fn import(paths: &[PathBuf]) -> Result<Draft, String> {
 fn text_of(reader: impl Read) -> Result<String, String> {
     let mut bytes = Vec::new();
     reader.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    Ok(files::decode_text(&bytes))
+    Ok(seqguard_gcode::text::decode_text(&bytes))
 }
 
 fn read(path: &Path, ancestors: usize) -> Result<Settings, String> {
@@ -59,9 +58,9 @@ fn read(path: &Path, ancestors: usize) -> Result<Settings, String> {
             return Ok(settings);
         }
         // A job may be packed, or keep its settings at its far end.
-        let job = container::open(path).map(|job| BufReader::new(job.text).split(b'\n').map_while(Result::ok));
+        let job = seqguard_gcode::open(path).map(|job| BufReader::new(job.text).split(b'\n').map_while(Result::ok));
         let comments = job.into_iter().flatten().filter(|line| line.starts_with(b"; "));
-        let mut of_job = Settings::from_lines(comments.map(|line| files::decode_text(&line)))?;
+        let mut of_job = Settings::from_lines(comments.map(|line| seqguard_gcode::text::decode_text(&line)))?;
         of_job.0.extend(settings.0);
         return Ok(of_job);
     }

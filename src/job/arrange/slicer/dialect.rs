@@ -9,7 +9,7 @@ use std::path::Path;
 use super::Slicer;
 use crate::config::{SlicerKind, SlicerSetting};
 use crate::files::folder_of;
-use crate::geometry::Vec2;
+use seqguard_geometry::Vec2;
 
 /// The G-code's name. OrcaSlicer knows no other.
 pub const OUTPUT: &str = "plate_1.gcode";

@@ -12,9 +12,10 @@ use std::time::Duration;
 
 use crate::config::{Config, SlicerCommand, SlicerConfig};
 use crate::files::folder_of;
-use crate::geometry::Vec2;
-use crate::model::{Mesh, write_stl};
-use crate::printer::Printer;
+use seqguard_geometry::Mesh;
+use seqguard_geometry::Printer;
+use seqguard_geometry::Vec2;
+use seqguard_plan::model::write_stl;
 
 /// Why there is no G-code.
 #[derive(Debug, thiserror::Error)]
@@ -59,7 +60,7 @@ impl<'a> Slicer<'a> {
         let read = |profile: &PathBuf| {
             let path = folder.join(profile);
             match std::fs::read(&path) {
-                Ok(bytes) => Ok((path, crate::files::decode_text(&bytes))),
+                Ok(bytes) => Ok((path, seqguard_gcode::text::decode_text(&bytes))),
                 Err(source) => Err(SlicerError::Profile { path, source }),
             }
         };

@@ -1,0 +1,100 @@
+//! What a check finds.
+
+use crate::Firmware;
+use seqguard_geometry::Vec3;
+
+/// The answer, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Safe,
+    Unknown,
+    Collides,
+}
+
+/// An object of the job.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PrintedObject {
+    pub name: String,
+    pub height: f64,
+}
+
+/// The first meeting of one part with one object while another is printed.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Collision {
+    pub line: u64,
+    /// Indexes the printer's parts.
+    pub part: usize,
+    pub hit: String,
+    /// The object that the head is printing or is on its way to; after the last, that one.
+    pub printing: String,
+    /// Where the nozzle is when they meet.
+    pub nozzle: Vec3,
+    /// The top of the material that is met.
+    pub material: Vec3,
+    pub while_extruding: bool,
+    /// Nothing is printed after it.
+    pub in_end_code: bool,
+}
+
+/// A place where the checker cannot follow the machine, and it matters.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Uncertainty {
+    pub line: u64,
+    /// What is unclear, and the way out.
+    pub message: String,
+}
+
+/// The result of running a job.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    /// In the order in which they begin.
+    pub objects: Vec<PrintedObject>,
+    /// In file order.
+    pub collisions: Vec<Collision>,
+    pub uncertainties: Vec<Uncertainty>,
+    pub warnings: Vec<String>,
+    /// With [`Purpose::Mend`](super::Purpose::Mend), the travels to lift, each by a line in it.
+    pub low_travels: Vec<u64>,
+    /// Likewise the travels that only a cancelled object would make unsafe.
+    pub fragile_travels: Vec<u64>,
+    /// The job needs more than a lift.
+    pub is_past_lifting: bool,
+    /// The sideways length of all extrusion that stands, summed along the axes: what a mend must keep.
+    pub path_length: f64,
+    /// Whose reading of the job this is.
+    pub firmware: Firmware,
+    pub is_labelled: bool,
+    /// It goes back down to the bed for another object.
+    pub is_sequential: bool,
+    /// It goes back to an object after printing another.
+    pub is_interleaved: bool,
+}
+
+impl Findings {
+    pub fn verdict(&self) -> Verdict {
+        match () {
+            () if !self.collisions.is_empty() => Verdict::Collides,
+            () if !self.uncertainties.is_empty() => Verdict::Unknown,
+            () => Verdict::Safe,
+        }
+    }
+}
+
+/// Messages with their lines, one of each kind and no more than a reader can take in.
+#[derive(Debug, Default)]
+pub(super) struct Notes {
+    kinds: Vec<String>,
+    pub notes: Vec<Uncertainty>,
+}
+
+impl Notes {
+    const MOST: usize = 20;
+
+    pub fn add(&mut self, kind: &str, line: u64, message: impl FnOnce() -> String) {
+        if self.kinds.len() < Self::MOST && !self.kinds.iter().any(|known| known == kind) {
+            self.kinds.push(kind.to_owned());
+            self.notes.push(Uncertainty { line, message: message() });
+        }
+    }
+}

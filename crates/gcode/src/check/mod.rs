@@ -1,0 +1,83 @@
+//! Moves against printed material. Knows nothing of plans.
+//!
+//! Extrusions go into a height [`field`]. A move that stays above all of it, or inside a box that the [`guard`]
+//! has found clear, is dismissed at once; only the rest are [`sweep`]ed.
+
+mod cancel;
+mod checker;
+mod doubts;
+mod field;
+mod file;
+mod findings;
+mod guard;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use std::io::{self, Read};
+
+use checker::Checker;
+pub use checker::Purpose;
+use field::Overflow;
+pub use file::{check, check_file, examine};
+pub use findings::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
+
+use crate::Firmware;
+use crate::machine::Machine;
+use crate::read::Lines;
+use crate::read::container::OpenedJob;
+use crate::{Fault, Setup};
+
+/// A part can be reported as hit when it comes this near to an extrusion's centre line, along each axis.
+pub const RESOLUTION: f64 = 1.5 * field::CELL;
+
+/// One reading of a job.
+struct Pass {
+    /// A fault comes with its line.
+    findings: Result<Findings, (Fault, u64)>,
+    /// The other firmware would read the job differently.
+    firmwares_differ: bool,
+}
+
+/// Runs a job as `firmware` would. It may have to be opened twice.
+fn run<R: Read>(
+    open: impl Fn() -> io::Result<OpenedJob<R>>,
+    setup: Setup,
+    firmware: Firmware,
+    purpose: Purpose,
+) -> Pass {
+    let mut overflow = if purpose == Purpose::Confirm { Overflow::Lay } else { Overflow::Discard };
+    loop {
+        let source = match open() {
+            Ok(source) => source,
+            Err(error) => return Pass { findings: Err((error.into(), 0)), firmwares_differ: false },
+        };
+        let mut lines = Lines::new(source.text, firmware);
+        let mut machine = Machine::new(setup, firmware);
+        let mut checker = Checker::new(setup, source.object_names, purpose, overflow);
+        let outcome = feed(&mut lines, &mut machine, &mut checker);
+        if !checker.is_spoilt() {
+            let findings = outcome.and_then(|()| checker.finish()).map(|findings| Findings { firmware, ..findings });
+            let firmwares_differ = machine.firmwares_differ || lines.saw_lone_cr;
+            return Pass { findings: findings.map_err(|fault| (fault, lines.number)), firmwares_differ };
+        }
+        overflow = Overflow::Lay;
+    }
+}
+
+fn feed(lines: &mut Lines<impl Read>, machine: &mut Machine, checker: &mut Checker) -> Result<(), Fault> {
+    lines.expect_text()?;
+    while let Some(line) = lines.next_line()? {
+        checker.line += 1;
+        if !line.is_terminated() {
+            checker.ending.unterminated(&line);
+        }
+        if machine.runs(&line) {
+            machine.run(line.text, checker)?;
+        }
+        if checker.has_seen_enough {
+            break;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,197 @@
+use super::*;
+
+fn fixture() -> Klipper {
+    Klipper::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures/macros/printer.cfg")).unwrap()
+}
+
+fn config(text: &str) -> Klipper {
+    Klipper::parse(text, Path::new("printer.cfg")).unwrap()
+}
+
+fn printing() -> Snapshot {
+    let position = [50.0, 60.0, 7.0, 0.0];
+    let objects = vec![("A".to_owned(), vec![[40.0, 50.0], [60.0, 50.0], [60.0, 70.0]])];
+    Snapshot {
+        position,
+        gcode_position: position,
+        absolute_coordinates: true,
+        homed: true,
+        objects,
+        ..Snapshot::default()
+    }
+}
+
+/// Runs a line down to built-in commands, and returns those joined by `|`.
+fn run(klipper: &mut Klipper, line: &str) -> Result<String, String> {
+    let (name, words) = commands::split(line);
+    let raw = words.join(" ");
+    let mut params: BTreeMap<String, String> =
+        words.iter().filter_map(|word| word.split_once('=')).map(|(k, v)| (k.to_uppercase(), v.to_owned())).collect();
+    if let Some((_, value)) = raw.split_once("VALUE=") {
+        params.insert("VALUE".to_owned(), value.trim_matches('"').to_owned());
+    }
+    match klipper.meaning(&name) {
+        Meaning::Macro => match klipper.expand(&name, &params, &raw, &printing()) {
+            Expansion::Gcode(gcode) => {
+                let lines = gcode.lines().map(|line| run(klipper, line)).collect::<Result<Vec<_>, _>>()?;
+                Ok(lines.into_iter().filter(|line| !line.is_empty()).collect::<Vec<_>>().join("|"))
+            }
+            Expansion::Raises(message) => Err(format!("raises {message}")),
+            Expansion::Unclear(reason) => Err(reason),
+        },
+        Meaning::Renamed(original) => Ok(format!("{original} {raw}").trim().to_owned()),
+        _ => match klipper.remember(&name, &params) {
+            Some(reason) => Err(reason),
+            None if name.ends_with("_VARIABLE") || name == "UPDATE_DELAYED_GCODE" => Ok(String::new()),
+            None => Ok(format!("{name} {raw}").trim().to_owned()),
+        },
+    }
+}
+
+/// Runs `body` as a macro, with `|` for line breaks outside of braces.
+fn called(body: &str, others: &str) -> Result<String, String> {
+    let body = body.replace(" | ", "\n  ");
+    run(&mut config(&format!("[save_variables]\n[gcode_macro T]\nvariable_v: 1\ngcode:\n  {body}\n{others}")), "T")
+}
+
+#[test]
+fn limits_and_homing_come_from_the_steppers_and_the_saved_block() {
+    let klipper = fixture();
+    assert_eq!(klipper.limits, Some((Vec3::new(0.0, -2.0, 0.0), Vec3::new(250.0, 250.0, 240.0))));
+    let home = klipper.home.unwrap();
+    assert_eq!((home.corner.x, home.z_at.unwrap().y, home.z_at_top, klipper.home_lift), (250.0, 120.0, false, 10.0));
+    assert_eq!(klipper.option("stepper_z", "position_endstop"), Some("0.45"));
+}
+
+#[test]
+fn the_usual_macros_give_their_moves() {
+    let mut klipper = fixture();
+    let expected = [
+        ("PRINT_START BED=70", "M140 S70.0|G28|M109 S210.0|G0 X40.0 Y42.0 Z0.6 F18000.0"),
+        ("M600", "PAUSE|G90|G1 Z10.0|G1 X10 Y240.0 F3000.0"),
+        ("RESUME", "M109 S0.0|RESUME"),
+        ("CANCEL_PRINT", "G90|G1 Z10.0|G1 X240.0 Y240.0 F3000.0|TURN_OFF_HEATERS|CANCEL_PRINT"),
+        ("TAKE_PICTURE", "PAUSE|G0 X125 Y245"),
+        (
+            "PRINT_END",
+            "SAVE_GCODE_STATE NAME=ending|G91|G1 E-2 F1800|G90|TURN_OFF_HEATERS|G0 Z9.0|G0 X125.0 Y248.0|\
+             RESTORE_GCODE_STATE NAME=ending",
+        ),
+    ];
+    for (line, gcode) in expected {
+        assert_eq!(run(&mut klipper, line).as_deref(), Ok(gcode), "{line}");
+    }
+}
+
+#[test]
+fn moves_that_could_depend_on_unknown_state_are_never_guessed() {
+    let reader = "[gcode_macro GO]\ngcode:\n  G1 X{params.X|default(printer['gcode_macro T'].v)}\n\
+                  [gcode_macro NOTE]\ngcode:\n  SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE=3\n\
+                  [delayed_gcode later]\ngcode:\n  G1 X0\n";
+    let bodies = [
+        "{% if HEAT > 50 %} | G1 X0 | {% endif %}",
+        "{% if HEAT > 50 %} | G91 | {% endif %} | G1 Z5",
+        "G1 Z{HEAT / 10}",
+        "G1 E1 {HEAT}",
+        "{HEAT}",
+        "GO X={HEAT}",
+        "GO {HEAT}",
+        "G1 X{printer.save_variables.variables.x|default(5)}",
+        "G1 X{printer.absent.value}",
+        "SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE={HEAT} | GO",
+        "SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE=2 | {% if not HEAT %} | NOTE | {% endif %} | GO",
+        "{% set n = namespace(x=0) %}{% for i in range(HEAT|int) %}{% set n.x = i %}{% endfor %} | G1 X{n.x}",
+        "{% if HEAT > 50 %} | PLUGIN_COMMAND | {% endif %}",
+        "UPDATE_DELAYED_GCODE ID=later DURATION=5",
+    ];
+    for body in bodies {
+        let outcome = called(&body.replace("HEAT", "printer.extruder.temperature"), reader);
+        assert!(outcome.is_err(), "{body}: {outcome:?}");
+    }
+    let reason = called("{% if printer.extruder.temperature > 50 %} | G1 X0 | {% endif %}", "").unwrap_err();
+    assert!(reason.contains("printer.extruder.temperature"), "{reason}");
+}
+
+#[test]
+fn unknown_state_that_leaves_the_moves_alone_is_no_obstacle() {
+    let bodies = [
+        "{% if HEAT > 50 %} | M106 S255 | {% else %} | M117 cool | {% endif %} | G1 X1",
+        "M104 S{HEAT} | G1 X1 F{HEAT}",
+        "{% if HEAT > 50 %} | G1 X1 | {% else %} | G1 X1 | {% endif %}",
+        "{% if HEAT < 50 %}{action_raise_error('cold')}{% endif %} | G1 X1",
+        "{% for name in printer.heaters.available_heaters %} | M117 {name} | {% endfor %} | G1 X1",
+        "{% if printer.absent is defined %} | G1 X9 | {% endif %} | G1 X1",
+        "SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE={HEAT} | G1 X1",
+    ];
+    for body in bodies {
+        assert_eq!(called(&body.replace("HEAT", "printer.extruder.temperature"), "").as_deref(), Ok("G1 X1"), "{body}");
+    }
+    let endless = "{% for i in range(99) %}{% if printer.mcu.load > i %} | M117 {i} | {% endif %}{% endfor %}";
+    assert_eq!(called(endless, "").as_deref(), Ok(""));
+}
+
+#[test]
+fn errors_and_unreadable_templates_are_told_apart() {
+    assert_eq!(called("{action_raise_error('no %d' % 3)}", ""), Err("raises no 3".to_owned()));
+    assert!(called("{% if %} | G1 X1", "").unwrap_err().contains("cannot be read"));
+    assert!(called("!emit('G1 X1')", "").unwrap_err().contains("Python"));
+}
+
+#[test]
+fn variables_last_through_a_job_and_a_clone_starts_afresh() {
+    let original = config(
+        "[gcode_macro T]\nvariable_n: 1\nvariable_seen: []\ngcode:\n {% set _ = seen.append(n) %}\n \
+         G1 X{n} Y{seen|length}\n SET_GCODE_VARIABLE MACRO=T VARIABLE=n VALUE={n * 5}",
+    );
+    let mut job = original.clone();
+    assert_eq!([run(&mut job, "T").unwrap(), run(&mut job, "T").unwrap()], ["G1 X1 Y1", "G1 X5 Y2"]);
+    assert_eq!(run(&mut original.clone(), "T").unwrap(), "G1 X1 Y1");
+}
+
+#[test]
+fn renames_chain_in_the_order_of_the_sections() {
+    let mut klipper = config(
+        "[gcode_macro PAUSE]\nrename_existing: P1\ngcode:\n G1 X1\n P1\n\
+         [gcode_macro pause]\nrename_existing: P2\ngcode:\n G1 X2\n P2\n",
+    );
+    assert_eq!(run(&mut klipper, "PAUSE").unwrap(), "G1 X2|G1 X1|PAUSE");
+}
+
+#[test]
+fn homing_override_takes_only_its_axes() {
+    let mut klipper = config("[homing_override]\naxes: z\nset_position_z: 0\ngcode:\n G1 Z5\n G28\n");
+    let axis = |name: &str| BTreeMap::from([(name.to_owned(), String::new())]);
+    assert_eq!(klipper.expand_homing(&axis("X"), &printing()), None);
+    assert_eq!(klipper.expand_homing(&axis("Z"), &printing()), Some(Expansion::Gcode("G92 Z0\n\nG1 Z5\nG28".into())));
+}
+
+#[test]
+fn moonrakers_status_brings_live_variables_and_the_list_of_commands() {
+    let mut klipper = config(
+        r#"{"result": {"status": {
+            "configfile": {"config": {"save_variables": {}, "gcode_macro t": {"variable_x": "1", "gcode":
+                "G1 X{x} Y{printer.save_variables.variables.y} Z{printer.configfile.settings.a.b|default(3)}"}},
+                "settings": {"a": {}}},
+            "gcode": {"commands": {"G1": {}, "T": {}}},
+            "toolhead": {"axis_minimum": [0, 0, -1, 0], "axis_maximum": [200.5, 200, 180, 0]},
+            "save_variables": {"variables": {"y": 8}}, "gcode_macro t": {"x": 7}}}}"#,
+    );
+    assert_eq!(run(&mut klipper, "T").unwrap(), "G1 X7 Y8 Z3");
+    assert_eq!((klipper.meaning("M600"), klipper.meaning("G1")), (Meaning::Absent, Meaning::Other));
+    assert_eq!(klipper.limits.unwrap().1.x, 200.5);
+}
+
+#[test]
+fn a_config_saved_by_notepad_is_read_and_its_faults_are_placed() {
+    let folder = tempfile::tempdir().unwrap();
+    let load = |text: &[u8]| {
+        std::fs::write(folder.path().join("printer.cfg"), text).unwrap();
+        Klipper::load(&folder.path().join("printer.cfg")).map_err(|error| error.to_string())
+    };
+    let text = b"\xef\xbb\xbf[a]\r\nX = 1 ; one\r\ny: a;b#c\r\n[b]\r\n[a]\r\nx: 2\r\nz: ${a.x}0\r\n";
+    let klipper = load(text).unwrap();
+    assert_eq!(["x", "y", "z"].map(|key| klipper.option("a", key).unwrap()), ["2", "a;b", "20"]);
+    assert!(load(b"[a]\ngcode:\nG28\n").unwrap_err().contains("printer.cfg, line 3"));
+    assert!(load(b"\n[include gone.cfg]\n").unwrap_err().contains("line 2"));
+    assert!(load(b"[include printer.cfg]\n").unwrap_err().contains("includes itself"));
+}

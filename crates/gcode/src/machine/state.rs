@@ -1,0 +1,47 @@
+//! Where the head is, and how the next line's numbers will be read.
+
+use crate::machine::arc::Plane;
+use seqguard_geometry::{Vec2, Vec3};
+
+/// The machine's position and modes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct State {
+    /// In machine coordinates, without the lift of a firmware retraction.
+    pub at: Vec3,
+    /// The machine position of the G-code's origin: `G92` and offsets together.
+    pub base: Vec3,
+    /// The part of `base` that survives homing: `SET_GCODE_OFFSET` and tool offsets.
+    pub origin: Vec3,
+    /// The E coordinate.
+    pub e: f64,
+    /// How far the filament is drawn back by E moves.
+    pub retracted: f64,
+    /// In millimetres a minute; 0 until the job sets it.
+    pub feed: f64,
+    /// The lift of the firmware retraction in force.
+    pub lift: f64,
+    /// From the head's position to the nozzle in use.
+    pub nozzle: Vec2,
+    pub tool: u8,
+    pub plane: Plane,
+    pub relative: bool,
+    /// `M83`. `G91` makes E relative as well.
+    pub relative_e: bool,
+    pub inches: bool,
+    pub firmware_retracted: bool,
+    /// For X and Y: whether the head may be elsewhere, until a move names that axis.
+    pub position_unknown: [bool; 2],
+}
+
+impl State {
+    /// Where the head is.
+    #[inline]
+    pub fn head(&self) -> Vec3 {
+        Vec3::new(self.at.x, self.at.y, self.at.z + self.lift)
+    }
+
+    /// The position in the G-code's own coordinates.
+    pub fn position(&self) -> Vec3 {
+        self.at - self.base
+    }
+}

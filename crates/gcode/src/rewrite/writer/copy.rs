@@ -1,0 +1,179 @@
+//! Copies the job's own lines: as they are, shifted or raised.
+
+use std::rc::Rc;
+
+use super::super::describe::Verdict;
+use super::super::edit;
+use super::super::follower::{Kind, Mark, Step};
+use super::super::gap;
+use super::super::itinerary::Visit;
+use super::{BUFFER, Result, Writer};
+use crate::read::Line;
+use seqguard_geometry::{Rect, Vec2};
+
+impl Writer<'_> {
+    #[inline]
+    fn flush_if_full(&mut self) -> Result<()> {
+        if self.buffer.len() >= BUFFER {
+            self.out.write_all(&self.buffer)?;
+            self.buffer.clear();
+        }
+        Ok(())
+    }
+
+    /// Has the printer run the line that was appended from `start` on.
+    fn follow(&mut self, start: usize) -> Result<()> {
+        let raw = &self.buffer[start..];
+        if !raw.is_empty() {
+            self.printer.run(Line { text: raw.trim_ascii_end(), raw }, &mut ())?;
+        }
+        self.flush_if_full()
+    }
+
+    /// Writes a new line, which the printer runs.
+    pub(super) fn say(&mut self, text: &[u8]) -> Result<()> {
+        let start = self.buffer.len();
+        self.buffer.extend_from_slice(text);
+        self.buffer.extend_from_slice(self.line_break);
+        self.follow(start)
+    }
+
+    #[inline]
+    fn append(&mut self, line: Line) {
+        let is_move = matches!(line.text, [b'G', b'0'..=b'3', b' ', ..]);
+        match self
+            .description
+            .as_mut()
+            .filter(|_| !is_move)
+            .map_or(Verdict::Keep, |description| description.review(line.text))
+        {
+            Verdict::Keep => self.buffer.extend_from_slice(line.raw),
+            Verdict::Drop => {}
+            Verdict::Replace(text) => self.buffer.extend([text.as_slice(), &line.raw[line.text.len()..]].concat()),
+        }
+    }
+
+    /// Copies a line without the printer running it.
+    #[inline]
+    pub(super) fn put(&mut self, line: Line) -> Result<()> {
+        self.append(line);
+        self.flush_if_full()
+    }
+
+    /// Copies a line, which the printer runs.
+    pub(super) fn pass(&mut self, line: Line) -> Result<()> {
+        let start = self.buffer.len();
+        self.append(line);
+        self.follow(start)
+    }
+
+    #[inline]
+    fn append_with(&mut self, line: Line, values: &[(u8, Option<f64>)]) {
+        edit::push_with(&mut self.buffer, line.text, values);
+        self.buffer.extend_from_slice(&line.raw[line.text.len()..]);
+    }
+
+    /// Copies the line that the reader has just run, keeping the nozzle at `floor` or above.
+    pub(super) fn pass_raised(&mut self, line: Line, step: &Step, floor: f64) -> Result<()> {
+        let (state, read) = (&self.printer.machine.state, &self.reader.machine);
+        let z = read.state.at.z.max(floor);
+        let raised = if state.relative { z - state.at.z } else { z - state.base.z };
+        if step.kind != Kind::Move || read.parameter(b'Z').is_none_or(|given| (given - raised).abs() < 1e-6) {
+            return self.pass(line);
+        }
+        let start = self.buffer.len();
+        self.append_with(line, &[(b'Z', Some(raised))]);
+        self.follow(start)
+    }
+
+    /// Appends the line that the reader has just run, moved with its object. A trip to a fixed place stays.
+    #[inline(always)]
+    fn append_shifted(&mut self, line: Line, step: &Step, by: Vec2, near: Rect) {
+        let read = &self.reader.machine;
+        let to = read.state.position().xy() + by;
+        let names = [b'X', b'Y'].map(|letter| read.parameter(letter).is_some());
+        let shifted = match step.kind {
+            _ if by == Vec2::ZERO => [false; 2],
+            Kind::Move if read.state.relative || names == [false; 2] => [false; 2],
+            Kind::Move => {
+                let is_away = !step.extrudes && !near.contains(read.state.at.xy());
+                let was_away = std::mem::replace(&mut self.is_away, is_away);
+                names.map(|named| !is_away && (named || was_away))
+            }
+            // G92, which must leave the origin where it would have been.
+            Kind::Mode if !self.is_away && read.state.origin == self.reader.before().origin => {
+                let zeroes_all = read.state.base != self.reader.before().base
+                    && b"XYZE".iter().all(|&letter| read.parameter(letter).is_none());
+                if zeroes_all {
+                    return self.append_with(
+                        line,
+                        &[(b'X', Some(to.x)), (b'Y', Some(to.y)), (b'Z', Some(0.0)), (b'E', Some(0.0))],
+                    );
+                }
+                names
+            }
+            Kind::ParkMove | Kind::Tool => {
+                self.is_away |= step.goes_sideways || read.state.position_unknown != [false; 2];
+                [false; 2]
+            }
+            _ => [false; 2],
+        };
+        match shifted {
+            [false, false] => self.append(line),
+            [x, y] => self.append_with(line, &[(b'X', x.then_some(to.x)), (b'Y', y.then_some(to.y))]),
+        }
+    }
+
+    /// Copies from `from` to the end of a visit's piece.
+    pub(super) fn copy(&mut self, visit: &Visit, from: &Mark) -> Result<()> {
+        let (source, end) = (&visit.survey.source, &visit.piece().end);
+        let stop = &self.itinerary.objects[visit.object];
+        let (near, mut offset) = (gap::neighbourhood(stop.bounds, source.setup.printer.bed.bounds()), from.offset);
+        let progress = |writer: &mut Self, offset: u64| {
+            if let Some(description) = &mut writer.description {
+                description.offset = offset;
+            }
+        };
+        self.reader.seek(from);
+        self.is_away = false;
+        if visit.by == Vec2::ZERO && stop.labels.is_none() {
+            source.lines(from.offset, end.offset, |line| {
+                offset += line.raw.len() as u64;
+                progress(self, offset);
+                self.put(line).map(|()| true)
+            })?;
+        } else {
+            source.lines(from.offset, end.offset, |line| {
+                let step = self.reader.run(line, &mut ())?;
+                progress(self, self.reader.offset);
+                if step.kind != Kind::Label || stop.labels.is_none() {
+                    self.append_shifted(line, &step, visit.by, near);
+                }
+                self.flush_if_full().map(|()| true)
+            })?;
+        }
+        if self.buffer.last().is_some_and(|last| !b"\r\n".contains(last)) {
+            self.buffer.extend_from_slice(self.line_break);
+        }
+        let printer = &mut self.printer;
+        printer.machine.state = end.state;
+        printer.machine.state.at = end.state.at + visit.by.at_height(0.0);
+        Rc::make_mut(&mut printer.context.settings).replay(&from.context.settings, &end.context.settings);
+        printer.context.labels = Rc::clone(stop.labels.as_ref().unwrap_or(&end.context.labels));
+        printer.context.feature_line = end.context.feature_line.clone();
+        Ok(())
+    }
+
+    /// Copies the retraction and the wipe that follow a visit's piece.
+    pub(super) fn copy_wipe(&mut self, visit: &Visit, from: &Mark, end: u64) -> Result<()> {
+        self.reader.seek(from);
+        self.is_away = false;
+        visit.survey.source.lines(from.offset, end, |line| {
+            let (start, step) = (self.buffer.len(), self.reader.run(line, &mut ())?);
+            if gap::is_wipe_line(&step) {
+                self.append_shifted(line, &step, visit.by, Rect::EVERYWHERE);
+            }
+            self.follow(start).map(|()| true)
+        })
+    }
+}

@@ -1,0 +1,152 @@
+//! An object as the outlines of what stands above each of a few heights.
+
+use super::{Convex, Vec2, Vec3};
+
+/// An object standing on the bed.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Stack {
+    /// The height of its top.
+    pub height: f64,
+    /// The outline of all of it, seen from above.
+    pub footprint: Convex,
+    /// Rising heights, each with the outline of what stands above it. The outline is empty above the top.
+    pub levels: Vec<(f64, Convex)>,
+}
+
+impl Stack {
+    /// An outline that holds all that stands above `z`, if anything does.
+    pub fn above(&self, z: f64) -> Option<&Convex> {
+        let level = self.levels.iter().rev().find(|(level, _)| *level <= z + 1e-9);
+        Some(level.map_or(&self.footprint, |(_, outline)| outline))
+            .filter(|outline| self.height > z && !outline.is_empty())
+    }
+
+    /// The same object with `change` applied to each outline.
+    pub fn map(&self, change: impl Fn(&Convex) -> Convex) -> Self {
+        let levels = self.levels.iter().map(|(z, outline)| (*z, change(outline))).collect();
+        Self { height: self.height, footprint: change(&self.footprint), levels }
+    }
+}
+
+/// Gathers a [`Stack`] from a stream of points, in memory that does not grow with their number.
+#[derive(Clone, Debug)]
+pub struct StackBuilder {
+    heights: Vec<f64>,
+    /// One band below the first height, and one above each.
+    bands: Vec<Band>,
+    top: f64,
+    /// Where the last segment ended.
+    end: Option<Vec3>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Band {
+    hull: Convex,
+    outside: Vec<Vec2>,
+    /// A triangle of the hull that held the last point, and so is likely to hold the next.
+    last: Option<[Vec2; 3]>,
+}
+
+impl Band {
+    #[inline]
+    fn add(&mut self, point: Vec2) {
+        if self.last.is_some_and(|triangle| holds(triangle, point)) {
+            return;
+        }
+        self.last = fan_triangle(self.hull.corners(), point).filter(|&triangle| holds(triangle, point));
+        if self.last.is_none() {
+            self.outside.push(point);
+            if self.outside.len() > 64 + self.hull.corners().len() {
+                self.hull = Convex::hull(self.outside.drain(..).chain(self.hull.corners().iter().copied()));
+            }
+        }
+    }
+}
+
+#[inline]
+fn holds([a, b, c]: [Vec2; 3], point: Vec2) -> bool {
+    ((b - a).cross(point - a) >= 0.0) & ((c - b).cross(point - b) >= 0.0) & ((a - c).cross(point - c) >= 0.0)
+}
+
+/// Of the fan of triangles around a convex polygon's first corner, the one in the direction of `point`.
+#[inline]
+fn fan_triangle(corners: &[Vec2], point: Vec2) -> Option<[Vec2; 3]> {
+    let [origin, rim @ ..] = corners else { return None };
+    let next = rim.partition_point(|&corner| (corner - *origin).cross(point - *origin) >= 0.0);
+    Some([*origin, *rim.get(next.checked_sub(1)?)?, *rim.get(next)?])
+}
+
+impl StackBuilder {
+    /// `heights` must rise.
+    pub fn new(heights: &[f64]) -> Self {
+        Self { heights: heights.to_vec(), bands: vec![Band::default(); heights.len() + 1], top: 0.0, end: None }
+    }
+
+    /// Adds a point of the object.
+    #[inline]
+    pub fn add_point(&mut self, point: Vec3) {
+        self.top = self.top.max(point.z);
+        let band = self.heights.iter().take_while(|&&height| point.z > height).count();
+        self.bands[band].add(point.xy());
+    }
+
+    /// Adds both ends, and the points where the segment rises through a level.
+    #[inline]
+    pub fn add_segment(&mut self, a: Vec3, b: Vec3) {
+        if self.end.replace(b) != Some(a) {
+            self.add_point(a);
+        }
+        self.add_point(b);
+        if a.z == b.z {
+            return;
+        }
+        for (level, &height) in self.heights.iter().enumerate() {
+            if (a.z > height) != (b.z > height) {
+                self.bands[level + 1].add((a + (b - a) * ((height - a.z) / (b.z - a.z))).xy());
+            }
+        }
+    }
+
+    /// The object so far.
+    pub fn finish(&self) -> Stack {
+        let mut above = Convex::default();
+        let mut outlines: Vec<Convex> = (self.bands.iter().rev())
+            .map(|band| {
+                above = Convex::hull(above.corners().iter().chain(band.hull.corners()).chain(&band.outside).copied());
+                above.clone()
+            })
+            .collect();
+        let footprint = outlines.pop().unwrap_or_default();
+        Stack {
+            height: self.top,
+            footprint,
+            levels: self.heights.iter().copied().zip(outlines.into_iter().rev()).collect(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pyramid_narrows_with_height() {
+        let mut builder = StackBuilder::new(&[5.0, 20.0]);
+        for (x, y) in [(-10.0, -10.0), (10.0, -10.0), (10.0, 10.0), (-10.0, 10.0)] {
+            builder.add_segment(Vec3::new(x, y, 0.0), Vec3::new(0.0, 0.0, 10.0));
+        }
+        let stack = builder.finish();
+        assert_eq!(stack.above(1.0).map(Convex::area), Some(400.0));
+        assert_eq!(stack.above(5.0).map(Convex::area), Some(100.0));
+        assert_eq!(stack.above(10.0), None);
+    }
+
+    #[test]
+    fn streaming_gives_the_hull_of_all_points() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        let points: Vec<_> = (0..5000).map(|_| Vec2::new(rng.f64() * 50.0, 0.0).rotated(rng.f64() * 360.0)).collect();
+        let mut builder = StackBuilder::new(&[]);
+        points.iter().for_each(|point| builder.add_point(point.at_height(1.0)));
+        assert_eq!(builder.finish().footprint, Convex::hull(points));
+    }
+}

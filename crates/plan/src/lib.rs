@@ -1,0 +1,7 @@
+//! Models in, placements out.
+
+mod budget;
+pub mod model;
+pub mod sequential;
+
+pub use budget::Budget;

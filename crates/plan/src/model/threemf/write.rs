@@ -1,0 +1,76 @@
+//! Writing a plate as a 3MF.
+
+use std::io::{self, BufWriter, Seek, Write};
+
+use quick_xml::escape::escape;
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
+
+use crate::model::Mesh;
+use seqguard_geometry::Vec2;
+
+const CONTENT_TYPES: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<Types xmlns="http://schemas.openxmlformats.org/package/2006/content-types">
+<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>
+<Default Extension="model" ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/>
+</Types>
+"#;
+
+const RELATIONSHIPS: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">
+<Relationship Target="/3D/3dmodel.model" Id="model" Type="http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"/>
+</Relationships>
+"#;
+
+const MODEL_START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<model unit="millimeter" xml:lang="en-US" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02">
+<metadata name="Application">seqguard</metadata>
+<resources>
+"#;
+
+/// A mesh, turned counter-clockwise by `degrees` and then shifted to `at`.
+pub struct Placed<'a> {
+    /// Without control characters.
+    pub name: &'a str,
+    pub mesh: &'a Mesh,
+    pub degrees: f64,
+    pub at: Vec2,
+}
+
+/// Writes the objects in print order. Each copy is an object of its own, since slicers print all the instances of
+/// one object in a row.
+pub fn write(out: impl Write + Seek, objects: &[Placed]) -> io::Result<()> {
+    let mut zip = ZipWriter::new(out);
+    let options = SimpleFileOptions::default().compression_level(Some(1));
+    for (name, text) in [("[Content_Types].xml", CONTENT_TYPES), ("_rels/.rels", RELATIONSHIPS)] {
+        zip.start_file(name, options)?;
+        zip.write_all(text.as_bytes())?;
+    }
+    let triangles: usize = objects.iter().map(|object| object.mesh.triangles.len()).sum();
+    zip.start_file("3D/3dmodel.model", options.large_file(triangles > 15_000_000))?;
+    write_model(BufWriter::with_capacity(1 << 16, &mut zip), objects)?;
+    zip.finish()?.flush()
+}
+
+fn write_model(mut out: impl Write, objects: &[Placed]) -> io::Result<()> {
+    out.write_all(MODEL_START.as_bytes())?;
+    for (id, object) in (1..).zip(objects) {
+        writeln!(out, r#"<object id="{id}" name="{}" type="model"><mesh><vertices>"#, escape(object.name))?;
+        for [x, y, z] in &object.mesh.vertices {
+            writeln!(out, r#"<vertex x="{x}" y="{y}" z="{z}"/>"#)?;
+        }
+        writeln!(out, "</vertices><triangles>")?;
+        for [a, b, c] in &object.mesh.triangles {
+            writeln!(out, r#"<triangle v1="{a}" v2="{b}" v3="{c}"/>"#)?;
+        }
+        writeln!(out, "</triangles></mesh></object>")?;
+    }
+    writeln!(out, "</resources>\n<build>")?;
+    for (id, Placed { degrees, at: Vec2 { x, y }, .. }) in (1..).zip(objects) {
+        let (sin, cos) = degrees.to_radians().sin_cos();
+        let turn = format!("{cos:.9} {sin:.9} 0 {:.9} {cos:.9} 0 0 0 1", -sin);
+        writeln!(out, r#"<item objectid="{id}" transform="{turn} {x} {y} 0"/>"#)?;
+    }
+    writeln!(out, "</build>\n</model>")?;
+    out.flush()
+}

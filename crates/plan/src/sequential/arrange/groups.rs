@@ -1,0 +1,111 @@
+//! CEGAR-SEQ across plates: a few objects at a time join a plate, whose others then stay where they are.
+
+use super::{Plan, Progress, Strategy, Task};
+use crate::sequential::scene::{Placement, Plate};
+use crate::sequential::search::{Searcher, first_fit};
+use crate::sequential::smt::{Answer, Formula, Options, afresh};
+use seqguard_geometry::Vec2;
+
+/// How far no-fit polygons are rounded outward, in millimetres. Nothing here is a proof, and fewer sides solve faster.
+const TOLERANCE: f64 = 1.0;
+
+/// The paper's strategy: the objects in the order given, toward the centre.
+pub(super) fn plan(task: &Task) -> Plan {
+    let scene = task.field.scene;
+    let objects: Vec<usize> = (0..scene.objects.len()).collect();
+    let mut run = Run::new(task, objects, scene.bed.bounds().center());
+    while run.fill_plate() {
+        let done = 1.0 - run.waiting.len() as f64 / scene.objects.len() as f64;
+        (task.report)(Progress { done, plates: run.plates.len() });
+    }
+    run.finish()
+}
+
+/// One pass over the objects, in one order and toward one point.
+pub(super) struct Run<'a> {
+    task: &'a Task<'a>,
+    anchor: Vec2,
+    pub plates: Vec<Plate>,
+    pub waiting: Vec<usize>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(task: &'a Task<'a>, objects: Vec<usize>, anchor: Vec2) -> Self {
+        Self { task, anchor, plates: Vec::new(), waiting: objects }
+    }
+
+    /// Offers every waiting object to a new plate. False if there is none, or no time.
+    pub fn fill_plate(&mut self) -> bool {
+        !self.waiting.is_empty() && !self.task.budget.is_spent() && afresh(|| self.offer_all())
+    }
+
+    fn offer_all(&mut self) -> bool {
+        let scene = self.task.field.scene;
+        let shape = |object: usize| scene.objects[object].poses.start;
+        let mut queue = std::mem::take(&mut self.waiting);
+        let mut plate = Plate::new();
+        while !queue.is_empty() && !self.task.budget.is_spent() {
+            // A plate only gets fuller, so it has no room for a copy of what it has turned away.
+            let is_hopeless = self.waiting.iter().any(|&other| shape(other) == shape(queue[0]));
+            match if is_hopeless { None } else { self.add_group(&plate, &queue) } {
+                Some(fuller) => {
+                    let group: Vec<usize> = queue.drain(..fuller.len() - plate.len()).collect();
+                    plate = fuller;
+                    if self.anchor != scene.bed.bounds().center() {
+                        self.push_into_corner(&mut plate, &group);
+                    }
+                }
+                None if plate.is_empty() => plate.push(scene.alone(queue.remove(0))),
+                None => self.waiting.push(queue.remove(0)),
+            }
+        }
+        self.waiting.append(&mut queue);
+        let is_filled = !plate.is_empty();
+        self.plates.extend(is_filled.then_some(plate));
+        is_filled
+    }
+
+    /// The plate with as many of the first k objects as fit together, if the very first does.
+    fn add_group(&self, plate: &Plate, queue: &[usize]) -> Option<Plate> {
+        let Task { field, settings, budget, .. } = self.task;
+        let options = Options { tolerance: TOLERANCE, slices: 2 * settings.group.pow(2), explains: false };
+        let formula = |size: usize| {
+            let mut formula = Formula::new(field.scene, plate, &queue[..size], options);
+            if settings.strategy == Strategy::Eager {
+                formula.add_all_rules(budget);
+            }
+            formula
+        };
+        // Most objects that a filling plate is offered do not fit even singly, which is the cheapest thing to ask.
+        if !plate.is_empty() && !matches!(formula(1).solve(&[], budget), Answer::Found(_)) {
+            return None;
+        }
+        let mut sizes = (1..=settings.group.min(queue.len())).rev().take_while(|_| !budget.is_spent());
+        sizes.find_map(|size| match formula(size).solve_smallest(self.anchor, budget) {
+            Answer::Found(plate) => Some(plate),
+            Answer::Impossible | Answer::Undecided => None,
+        })
+    }
+
+    /// A plate shrunk toward a corner binds only the group's outermost object. This takes the others there too.
+    fn push_into_corner(&self, plate: &mut Plate, group: &[usize]) {
+        let Task { field, settings, .. } = *self.task;
+        let mut searcher = Searcher::new(field, settings.seed);
+        for &object in group.iter().chain(group) {
+            let Some(index) = plate.iter().position(|placed| placed.object == object) else { continue };
+            let placed = plate.remove(index);
+            let in_corner = Placement { at: self.anchor - field.scene.poses[placed.pose].bounds.center(), ..placed };
+            if !searcher.insert_near(plate, in_corner, 4.0, (placed.at - in_corner.at).length()) {
+                plate.insert(index, placed);
+            }
+        }
+    }
+
+    /// The plan, with search placing what there was no time for.
+    pub fn finish(mut self) -> Plan {
+        let Task { field, settings, budget, lower_bound, .. } = *self.task;
+        let timed_out = budget.is_spent();
+        first_fit(&mut Searcher::new(field, settings.seed), &mut self.plates, &self.waiting, budget);
+        Plan { plates: self.plates, lower_bound, timed_out }
+    }
+}

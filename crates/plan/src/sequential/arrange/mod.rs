@@ -1,0 +1,191 @@
+//! Placing and ordering a batch of shapes on as few plates as will do.
+
+mod auto;
+mod groups;
+mod portfolio;
+mod poses;
+mod proof;
+#[cfg(test)]
+mod tests;
+
+use super::Budget;
+use super::bound::fewest_plates;
+use super::scene::{Object, Placement, Plate, Scene, rounded};
+use super::search::Field;
+use seqguard_geometry::Printer;
+use seqguard_geometry::{Rect, Stack, Vec2};
+
+/// Kept between a part's reach and a shape, so that the G-code checker, which works on a grid, passes the sliced plate.
+const GAP: f64 = 0.41;
+
+/// What to arrange.
+pub struct Batch<'a> {
+    pub printer: &'a Printer,
+    /// Each stands about the origin, around which it is turned.
+    pub shapes: &'a [Stack],
+    /// For each object to print, its shape.
+    pub objects: &'a [usize],
+}
+
+/// How plates are filled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Strategy {
+    /// Search, with Z3 for what search cannot place and for the lower bound
+    Auto,
+    /// CEGAR-SEQ: a few objects at a time, toward the bed's centre
+    CegarSeq,
+    /// The same formula with all its constraints at once
+    Eager,
+    /// The best of CEGAR-SEQ in four orders and toward five points
+    Portfolio,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub strategy: Strategy,
+    pub rotate: bool,
+    pub seed: u64,
+    /// How many objects the CEGAR-SEQ strategies place at a time: the paper's k.
+    pub group: usize,
+}
+
+/// An object on a plate: its shape is turned counter-clockwise by `degrees`, and then shifted to `at`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Position {
+    pub object: usize,
+    pub degrees: f64,
+    pub at: Vec2,
+}
+
+/// A plan that plain geometry has passed.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Arrangement {
+    /// Each plate's objects, in print order.
+    pub plates: Vec<Vec<Position>>,
+    /// No plan has fewer plates, with the same outlines and rotations.
+    pub lower_bound: usize,
+    /// Whether the budget ended before the strategy did.
+    pub timed_out: bool,
+}
+
+/// Why there is no plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Misfit {
+    /// The shape at this index is taller than the printer.
+    TooTall(usize),
+    /// It finds no room on an empty plate, though it may if it is turned.
+    TooWide { shape: usize, fits_turned: bool },
+    /// The strategy's plan did not hold.
+    Unverified,
+}
+
+/// How far a strategy has come.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// From 0 to 1.
+    pub done: f64,
+    /// The plates of the best plan so far, or of the plan under way.
+    pub plates: usize,
+}
+
+/// What each strategy is given.
+struct Task<'a> {
+    field: &'a Field<'a>,
+    settings: Settings,
+    lower_bound: usize,
+    budget: &'a Budget,
+    report: &'a (dyn Fn(Progress) + Sync),
+}
+
+/// What each strategy gives back, however short its time.
+struct Plan {
+    plates: Vec<Plate>,
+    lower_bound: usize,
+    timed_out: bool,
+}
+
+/// Places every object of the batch.
+pub fn arrange(
+    batch: &Batch,
+    settings: Settings,
+    budget: &Budget,
+    report: &(dyn Fn(Progress) + Sync),
+) -> Result<Arrangement, Misfit> {
+    let (scene, degrees) = scene(batch, settings.rotate)?;
+    let field = Field::new(&scene);
+    let lower_bound = fewest_plates(&scene, &field.by_size(), &budget.within(budget.remaining() / 10));
+    let task = Task { field: &field, settings, lower_bound, budget, report };
+    let plan = match settings.strategy {
+        Strategy::Auto => auto::plan(&task),
+        Strategy::CegarSeq | Strategy::Eager => groups::plan(&task),
+        Strategy::Portfolio => portfolio::plan(&task),
+    };
+    let plates: Vec<Plate> = plan.plates.into_iter().map(|plate| centred(&scene, plate)).collect();
+    if !scene.verifies(&plates) {
+        return Err(Misfit::Unverified);
+    }
+    let position =
+        |placed: &Placement| Position { object: placed.object, degrees: degrees[placed.pose], at: placed.at };
+    Ok(Arrangement {
+        plates: plates.iter().map(|plate| plate.iter().map(position).collect()).collect(),
+        lower_bound: plan.lower_bound.min(plates.len()),
+        timed_out: plan.timed_out,
+    })
+}
+
+/// The batch's scene, and each pose's rotation.
+fn scene(batch: &Batch, rotate: bool) -> Result<(Scene, Vec<f64>), Misfit> {
+    let mut scene = Scene::new(batch.printer, &[], GAP, 0.0);
+    let (mut degrees, mut ranges) = (Vec::new(), Vec::new());
+    for (shape, stack) in batch.shapes.iter().enumerate() {
+        if stack.height > batch.printer.max_height + 1e-3 {
+            return Err(Misfit::TooTall(shape));
+        }
+        let poses = poses::that_fit(&scene, stack, rotate);
+        if poses.is_empty() {
+            return Err(Misfit::TooWide {
+                shape,
+                fits_turned: !rotate && !poses::that_fit(&scene, stack, true).is_empty(),
+            });
+        }
+        ranges.push(degrees.len()..degrees.len() + poses.len());
+        for (angle, pose) in poses {
+            degrees.push(angle);
+            scene.poses.push(pose);
+        }
+    }
+    let object = |&shape: &usize| Object { poses: ranges[shape].clone(), pinned: false, turn: None };
+    scene.objects = batch.objects.iter().map(object).collect();
+    Ok((scene, degrees))
+}
+
+/// The whole layout slid toward the middle of the bed, where the heat is most even.
+fn centred(scene: &Scene, plate: Plate) -> Plate {
+    let corners = |placed: &Placement| scene.poses[placed.pose].bounds.corners().map(|corner| corner + placed.at);
+    let way = scene.bed.bounds().center() - Rect::around(plate.iter().flat_map(corners)).center();
+    let slid = |share: f64| -> Plate {
+        plate.iter().map(|placed| Placement { at: rounded(placed.at + rounded(way * share)), ..*placed }).collect()
+    };
+    [1.0, 0.5, 0.25]
+        .map(slid)
+        .into_iter()
+        .find(|slid| slid.iter().all(|&placed| scene.may_stand(placed)))
+        .unwrap_or(plate)
+}
+
+/// How many threads to search on. Each may hold a Z3 context of some tens of megabytes, hence the cap.
+fn workers() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from).min(4)
+}
+
+/// Runs `work` with each index below `count`, side by side. The first runs on this thread.
+fn on_threads<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let work = &work;
+        let others: Vec<_> = (1..count).map(|index| scope.spawn(move || work(index))).collect();
+        let joined =
+            others.into_iter().map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        [work(0)].into_iter().chain(joined).collect()
+    })
+}

@@ -1,0 +1,169 @@
+//! Moving as few objects as short a way as will do.
+
+use super::order::{Precedence, nearest};
+use super::{Layout, Mending, at_home, offer, patience};
+use crate::Budget;
+use crate::sequential::scene::{Placement, Plate, Scene};
+use crate::sequential::search::{Field, Searcher};
+use crate::sequential::smt::{Answer, Formula, Options};
+
+/// How often the search starts afresh, if time allows.
+const TRIES: usize = 100;
+
+/// The distance between the lines on which the search looks for a free position, in millimetres.
+const STEP: f64 = 3.0;
+
+/// Moves as few objects as short a way as will do, in any order, on one plate.
+///
+/// Search gives the first layout. Z3 then asks for fewer moves and a shorter way; or, if search found nothing, for
+/// any layout at all.
+pub fn relocate(layout: &Layout, budget: &Budget) -> Mending {
+    let scene = layout.scene();
+    let objects: Vec<usize> = (0..scene.objects.len()).collect();
+    let pinned: Plate = objects.iter().filter(|&&object| scene.objects[object].pinned).map(|&o| at_home(o)).collect();
+    if let Err(conflicts) = nearest(&scene, &pinned) {
+        return Mending::Impossible(conflicts);
+    }
+    let patience = patience(budget);
+    let field = Field::new(&scene);
+    let mut searcher = Searcher::new(&field, 0);
+    let mut best = search(&mut searcher, &objects, None, &budget.within(patience / 3));
+    if best.is_none() {
+        let mut formula = Formula::new(&scene, &[], &objects, Options { explains: true, ..Options::EXACT });
+        best = match formula.solve(&[], &budget.within(patience * 2 / 3)) {
+            Answer::Found(plate) => Some(settled(&mut searcher, plate, budget)),
+            Answer::Impossible => return Mending::Impossible(formula.core(&budget.within(patience / 5))),
+            Answer::Undecided => search(&mut searcher, &objects, None, &budget.within(patience / 3)),
+        };
+    }
+    let Some(best) = best else { return Mending::OutOfTime };
+    offer(&scene, &[tightened(&mut searcher, &objects, best, &budget.within(patience / 2))])
+}
+
+/// How many objects a layout moves, and how far in all.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Change {
+    moved: usize,
+    way: f64,
+}
+
+impl Change {
+    fn of(scene: &Scene, plate: &[Placement]) -> Self {
+        let moved = plate.iter().filter(|placed| !scene.is_home(**placed)).count();
+        Self { moved, way: plate.iter().map(|placed| placed.at.length()).sum() }
+    }
+}
+
+/// The least-changed layout of `objects` that search finds, `known` among them.
+pub(super) fn search(
+    searcher: &mut Searcher,
+    objects: &[usize],
+    known: Option<Plate>,
+    budget: &Budget,
+) -> Option<Plate> {
+    let scene = searcher.field.scene;
+    let homes: Plate = objects.iter().map(|&object| at_home(object)).collect();
+    let precedence = Precedence::new(scene, &homes);
+    let mut best = known.map(|plate| settled(searcher, plate, budget));
+    for attempt in 0..TRIES {
+        let least = best.as_ref().map(|plate| Change::of(scene, plate));
+        if least.is_some_and(|change| change.moved == 0) || (attempt > 0 && budget.is_spent()) {
+            break;
+        }
+        let most = least.map_or(usize::MAX, |change| change.moved);
+        let Some(plate) = try_once(searcher, &homes, &precedence, most, budget) else { continue };
+        let plate = settled(searcher, plate, budget);
+        if least.is_none_or(|least| Change::of(scene, &plate) < least) {
+            best = Some(plate);
+        }
+    }
+    best
+}
+
+/// Leaves a random set of objects at home that no other could join, and finds room for the rest, if they are `most`
+/// or fewer.
+fn try_once(
+    searcher: &mut Searcher,
+    homes: &[Placement],
+    precedence: &Precedence,
+    most: usize,
+    budget: &Budget,
+) -> Option<Plate> {
+    let field = searcher.field;
+    let is_pinned = |node: usize| field.scene.objects[homes[node].object].pinned;
+    let mut nodes: Vec<usize> = (0..homes.len()).collect();
+    searcher.rng.shuffle(&mut nodes);
+    nodes.sort_by_key(|&node| !is_pinned(node));
+    let mut stays = vec![false; homes.len()];
+    for &node in &nodes {
+        stays[node] = precedence.ring(node, &stays).is_none();
+    }
+    searcher.rng.shuffle(&mut nodes);
+    let movers: Plate = nodes.iter().filter(|&&node| !stays[node]).map(|&node| homes[node]).collect();
+    if movers.len() > most {
+        return None;
+    }
+    let mut plate: Plate = precedence.bringing_forward(&nodes, &stays).into_iter().map(|node| homes[node]).collect();
+    let mut is_clear = true;
+    for mover in movers {
+        if !(is_clear && searcher.insert_near(&mut plate, mover, STEP, f64::INFINITY)) {
+            is_clear &= searcher.force_in(&mut plate, mover.object);
+        }
+    }
+    (is_clear || searcher.separate(&mut plate, 150, budget)).then_some(plate)
+}
+
+/// Takes each moved object home, or as near as the others let it, until none gains by it.
+fn settled(searcher: &mut Searcher, mut plate: Plate, budget: &Budget) -> Plate {
+    let scene = searcher.field.scene;
+    loop {
+        let before = Change::of(scene, &plate);
+        let moved: Plate = plate.iter().copied().filter(|placed| !scene.is_home(*placed)).collect();
+        for placed in moved.into_iter().take_while(|_| !budget.is_spent()) {
+            let Some(index) = plate.iter().position(|other| *other == placed) else { continue };
+            plate.remove(index);
+            let home = at_home(placed.object);
+            if let Some(slot) = scene.slot_for(&plate, home) {
+                plate.insert(slot, home);
+            } else if !searcher.insert_near(&mut plate, home, STEP, placed.at.length()) {
+                plate.insert(index, placed);
+            }
+        }
+        let after = Change::of(scene, &plate);
+        if after.moved == before.moved && after.way > before.way - 0.5 {
+            return plate;
+        }
+    }
+}
+
+/// Has Z3 lower the number of moves until it proves that it cannot, and then bisect the length of the way.
+fn tightened(searcher: &mut Searcher, objects: &[usize], mut best: Plate, budget: &Budget) -> Plate {
+    let scene = searcher.field.scene;
+    let change = |plate: &Plate| Change::of(scene, plate);
+    if change(&best).moved == 0 {
+        return best;
+    }
+    let mut formula = Formula::new(scene, &[], objects, Options { slices: 8, ..Options::EXACT });
+    while let Some(fewer) = change(&best).moved.checked_sub(1) {
+        let Answer::Found(plate) = formula.solve(&[formula.moves_at_most(fewer)], budget) else { break };
+        best = settled(searcher, plate, budget);
+    }
+    let (as_few, way) = (formula.moves_at_most(change(&best).moved), formula.way());
+    let (mut too_short, mut enough) = (0.0, change(&best).way);
+    // Search is mostly right, so the first question is whether anything is clearly shorter.
+    let mut limit = enough * 0.95;
+    while enough - too_short > (0.06 * enough).max(0.2) && !budget.is_spent() {
+        match formula.solve(&[as_few.clone(), formula.way_at_most(&way, limit)], budget) {
+            Answer::Found(plate) => {
+                let plate = settled(searcher, plate, budget);
+                enough = limit.min(change(&plate).way);
+                if change(&plate) < change(&best) {
+                    best = plate;
+                }
+            }
+            Answer::Impossible | Answer::Undecided => too_short = limit,
+        }
+        limit = (too_short + enough) / 2.0;
+    }
+    best
+}

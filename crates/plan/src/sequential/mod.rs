@@ -1,0 +1,20 @@
+//! Shapes in, placements out.
+//!
+//! `scene` states the rules in plain geometry and has the last word on every plan. `search` finds plans fast, and
+//! `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` and `arrange`
+//! put the two to work.
+
+mod arrange;
+mod bound;
+mod mend;
+mod region;
+mod scene;
+mod search;
+mod smt;
+#[cfg(test)]
+mod testing;
+
+use crate::Budget;
+pub use arrange::{Arrangement, Batch, Misfit, Position, Progress, Settings, Strategy, arrange};
+pub use mend::{Layout, Mending, Shift, relocate, reorder, split};
+pub use scene::Conflict;

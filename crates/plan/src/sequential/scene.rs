@@ -1,0 +1,238 @@
+//! The rules of a plate, in plain geometry.
+//!
+//! A finished object casts one *zone* for each part of the head that it stands above: the nozzle positions that put
+//! the part into it, `above(part) ⊕ −reach(part)`. No later object's footprint may enter a zone, so the later
+//! object's offset must lie outside the *no-fit polygon* `zone ⊕ −footprint`.
+
+use std::ops::{Range, RangeInclusive};
+
+use super::region::{clipped_by_all, depth, free_point, lightened};
+use seqguard_geometry::Printer;
+use seqguard_geometry::{Convex, HalfPlane, Rect, Stack, Vec2};
+
+/// The least distance between two footprints, whatever parts the printer has.
+const APART: f64 = 1.0;
+
+/// What searches keep clear of a limit, so that rounding a position to 0.001 mm cannot cross it.
+pub const SLACK: f64 = 0.002;
+
+/// While `later` is printed, the part at this index of the printer's would hit `earlier`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Conflict {
+    pub earlier: usize,
+    pub later: usize,
+    pub part: usize,
+}
+
+/// Where the nozzle must not print once an object stands, on account of one part.
+pub struct Zone {
+    pub part: usize,
+    pub outline: Convex,
+    bounds: Rect,
+}
+
+/// A shape in one rotation.
+pub struct Pose {
+    pub stack: Stack,
+    /// The footprint's bounds.
+    pub bounds: Rect,
+    /// None lies inside another.
+    pub zones: Vec<Zone>,
+    /// The positions that put it on the bed.
+    pub room: Convex,
+    /// The same as half-planes, which also serve where the room has no area.
+    pub walls: Vec<HalfPlane>,
+    /// The positions that put it on a keep-out area or a notch.
+    pub obstacles: Vec<Convex>,
+    /// A position for it on an empty plate, if there is one.
+    pub seat: Option<Vec2>,
+}
+
+/// One thing to print. Copies share their poses.
+#[derive(Clone, Debug)]
+pub struct Object {
+    pub poses: Range<usize>,
+    /// It stays at position zero.
+    pub pinned: bool,
+    /// Objects that have a turn are printed in the order of their turns.
+    pub turn: Option<usize>,
+}
+
+/// An object on a plate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Placement {
+    pub object: usize,
+    pub pose: usize,
+    pub at: Vec2,
+}
+
+/// Placements in print order.
+pub type Plate = Vec<Placement>;
+
+/// Something that sweeps over the bed: a part, or the nozzle's own need for room.
+pub struct Blade {
+    pub part: usize,
+    pub clearance: f64,
+    pub reach: Convex,
+}
+
+/// The objects to place, and all that limits where.
+pub struct Scene {
+    pub bed: Convex,
+    pub blades: Vec<Blade>,
+    pub poses: Vec<Pose>,
+    pub objects: Vec<Object>,
+    /// Whether position zero is where each object already stands, and may stay even off the bed's free area.
+    pub has_homes: bool,
+    keep_out: Vec<Convex>,
+    edge: f64,
+}
+
+impl Scene {
+    /// An empty scene. `gap` is kept from each part's reach and each keep-out area, `edge` from the bed's edge.
+    pub fn new(printer: &Printer, keep_out: &[Convex], gap: f64, edge: f64) -> Self {
+        let parts = printer.parts.iter().enumerate();
+        let lowest = parts.clone().min_by(|a, b| a.1.z.total_cmp(&b.1.z)).map_or(0, |(index, _)| index);
+        let nozzle = Convex::hull([Vec2::ZERO]).grown(gap.max(APART));
+        let blades = parts
+            .map(|(index, part)| Blade { part: index, clearance: part.clearance, reach: part.reach.grown(gap) })
+            .chain([Blade { part: lowest, clearance: f64::NEG_INFINITY, reach: nozzle }])
+            .collect();
+        let keep_out = (printer.keep_out.iter().chain(&printer.bed.notches).chain(keep_out))
+            .filter(|area| !area.is_empty())
+            .map(|area| area.grown(gap.max(0.1)))
+            .collect();
+        let bed = printer.bed.outline.clone();
+        Self { bed, blades, poses: Vec::new(), objects: Vec::new(), has_homes: false, keep_out, edge }
+    }
+
+    /// Works out the zones and the room of a shape.
+    pub fn pose(&self, stack: &Stack) -> Pose {
+        let mut stack = stack.map(lightened);
+        if stack.footprint.is_empty() {
+            stack.footprint = Convex::hull([self.bed.bounds().center()]);
+        }
+        let bounds = stack.footprint.bounds();
+        let mirrored = stack.footprint.negated();
+        let obstacles: Vec<Convex> = self.keep_out.iter().map(|area| area.minkowski_sum(&mirrored)).collect();
+        let room_within = |edge: f64| {
+            let inset = |side: HalfPlane| side.offset - stack.footprint.support(side.normal) - edge;
+            let walls: Vec<_> = self.bed.half_planes().map(|side| HalfPlane { offset: inset(side), ..side }).collect();
+            let anywhere = Convex::rectangle(self.bed.bounds().grown(1.0)).translated(-stack.footprint.corners()[0]);
+            (clipped_by_all(anywhere, walls.iter().copied()), walls)
+        };
+        // An object of exactly the bed's size has no slack to give.
+        let (room, walls) = Some(room_within(self.edge + 2.0 * SLACK))
+            .filter(|(room, _)| !room.is_empty())
+            .unwrap_or_else(|| room_within(self.edge - SLACK / 2.0));
+        let seat = free_point(&room, &obstacles, SLACK).map(rounded);
+        Pose { zones: self.zones(&stack), stack, bounds, room, walls, obstacles, seat }
+    }
+
+    fn zones(&self, stack: &Stack) -> Vec<Zone> {
+        let covers = |outer: &Zone, inner: &Zone| {
+            inner.bounds.corners().iter().all(|&corner| outer.bounds.contains(corner))
+                && inner.outline.corners().iter().all(|&corner| outer.outline.contains(corner))
+        };
+        let mut zones: Vec<Zone> = Vec::new();
+        for blade in &self.blades {
+            let Some(above) = stack.above(blade.clearance) else { continue };
+            let outline = above.minkowski_sum(&blade.reach.negated());
+            let zone = Zone { part: blade.part, bounds: outline.bounds(), outline };
+            if !zones.iter().any(|other| covers(other, &zone)) {
+                zones.retain(|other| !covers(&zone, other));
+                zones.push(zone);
+            }
+        }
+        zones
+    }
+
+    /// The offsets from the pose `earlier` at which the pose `later` enters that zone of it.
+    pub fn no_fit(&self, earlier: usize, zone: usize, later: usize) -> Convex {
+        self.poses[earlier].zones[zone].outline.minkowski_sum(&self.poses[later].stack.footprint.negated())
+    }
+
+    /// The zones of `earlier` that `later` enters, each with how deep.
+    pub fn entered(&self, earlier: Placement, later: Placement) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let offset = later.at - earlier.at;
+        let Rect { min, max } = self.poses[later.pose].bounds;
+        let bounds = Rect { min: min + offset, max: max + offset };
+        (self.poses[earlier.pose].zones.iter().enumerate())
+            .filter(move |(_, zone)| zone.bounds.overlaps(bounds))
+            .map(move |(zone, _)| (zone, depth(&self.no_fit(earlier.pose, zone, later.pose), offset)))
+            .filter(|(_, depth)| *depth > 1e-9)
+    }
+
+    /// What goes wrong, if anything, when `later` is printed after `earlier`.
+    pub fn conflict(&self, earlier: Placement, later: Placement) -> Option<Conflict> {
+        let (zone, _) = self.entered(earlier, later).next()?;
+        Some(Conflict { earlier: earlier.object, later: later.object, part: self.poses[earlier.pose].zones[zone].part })
+    }
+
+    pub fn is_home(&self, placed: Placement) -> bool {
+        self.has_homes && placed.at == Vec2::ZERO
+    }
+
+    /// Whether the object may stand there on an empty plate.
+    pub fn may_stand(&self, placed: Placement) -> bool {
+        let pose = &self.poses[placed.pose];
+        self.is_home(placed)
+            || (!self.objects[placed.object].pinned
+                && pose.walls.iter().all(|wall| wall.distance(placed.at) <= SLACK)
+                && pose.obstacles.iter().all(|obstacle| depth(obstacle, placed.at) <= 1e-9))
+    }
+
+    /// The places in the order of `others` that keep the turns.
+    pub fn slots(&self, others: &[Placement], object: usize) -> RangeInclusive<usize> {
+        let Some(turn) = self.objects[object].turn else { return 0..=others.len() };
+        let turns = || others.iter().map(|other| self.objects[other.object].turn);
+        let first = turns().rposition(|other| other.is_some_and(|other| other < turn)).map_or(0, |index| index + 1);
+        first..=turns().position(|other| other.is_some_and(|other| other > turn)).unwrap_or(others.len())
+    }
+
+    /// The plates on which the object keeps the turns.
+    pub fn plates_for(&self, plates: &[Plate], object: usize) -> Range<usize> {
+        let Some(turn) = self.objects[object].turn else { return 0..plates.len() };
+        let holds = |plate: &Plate, wanted: Range<usize>| {
+            plate.iter().filter_map(|other| self.objects[other.object].turn).any(|other| wanted.contains(&other))
+        };
+        let first = plates.iter().rposition(|plate| holds(plate, 0..turn)).unwrap_or(0);
+        first..plates.iter().position(|plate| holds(plate, turn + 1..usize::MAX)).map_or(plates.len(), |last| last + 1)
+    }
+
+    /// A place in the order of `others` at which `placed` is in nobody's way, nor anybody in its.
+    pub fn slot_for(&self, others: &[Placement], placed: Placement) -> Option<usize> {
+        let slots = self.slots(others, placed.object);
+        let blocker = others.iter().position(|&other| self.conflict(other, placed).is_some());
+        let slot = blocker.unwrap_or(others.len()).min(*slots.end());
+        let is_clear = || others[slot..].iter().all(|&other| self.conflict(placed, other).is_none());
+        (slots.contains(&slot) && is_clear()).then_some(slot)
+    }
+
+    /// Whether the plate can be printed in its order.
+    pub fn holds(&self, plate: &[Placement]) -> bool {
+        plate.iter().enumerate().all(|(index, &later)| {
+            self.may_stand(later) && plate[..index].iter().all(|&earlier| self.conflict(earlier, later).is_none())
+        })
+    }
+
+    /// Whether the plates hold every object once, keep the turns, and can each be printed.
+    pub fn verifies(&self, plates: &[Plate]) -> bool {
+        let mut objects: Vec<usize> = plates.iter().flatten().map(|placed| placed.object).collect();
+        let keeps_turns = objects.iter().filter_map(|&object| self.objects[object].turn).is_sorted();
+        objects.sort_unstable();
+        keeps_turns && objects.into_iter().eq(0..self.objects.len()) && plates.iter().all(|plate| self.holds(plate))
+    }
+
+    /// The object by itself on a plate.
+    pub fn alone(&self, object: usize) -> Placement {
+        let Object { poses, pinned, .. } = &self.objects[object];
+        let pose = poses.start;
+        Placement { object, pose, at: self.poses[pose].seat.filter(|_| !pinned).unwrap_or(Vec2::ZERO) }
+    }
+}
+
+/// To the 0.001 mm that G-code carries.
+pub fn rounded(point: Vec2) -> Vec2 {
+    Vec2::new((point.x * 1e3).round() / 1e3, (point.y * 1e3).round() / 1e3) + Vec2::ZERO
+}
