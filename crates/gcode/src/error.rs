@@ -7,6 +7,8 @@ use super::limits;
 
 /// What is wrong, without saying where.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each variant's message says what it is")]
 pub enum Fault {
     #[error("cannot read the job: {0}")]
     Io(#[from] io::Error),
@@ -19,7 +21,8 @@ pub enum Fault {
     #[error("the file is UTF-16 text, which printers cannot run. Save it as UTF-8.")]
     Utf16,
     #[error(
-        "this is not a G-code job: it prints nothing. Give the file that the slicer exported; models go to `seqguard arrange`."
+        "this is not a G-code job: it prints nothing. Give the file that the slicer exported; models go to `seqguard \
+         arrange`."
     )]
     NotGcode,
     #[error("the job is cut off here, before its end. Export or upload it again.")]
@@ -27,7 +30,8 @@ pub enum Fault {
     #[error("the line is longer than the limit of {} MB. Export the job again.", limits::LINE_LENGTH >> 20)]
     LongLine,
     #[error(
-        "a number is not finite, or is past the limit of {} mm for a coordinate or {:e} for any other. Slice the job again.",
+        "a number is not finite, or is past the limit of {} mm for a coordinate or {:e} for any other. Slice the job \
+         again.",
         limits::COORDINATE,
         limits::NUMBER
     )]
@@ -57,8 +61,11 @@ pub enum Fault {
 /// A [`Fault`] with its place.
 #[derive(Debug)]
 pub struct JobError {
+    /// The file.
     pub path: PathBuf,
+    /// Counted from 1; `None` for a fault of the whole file.
     pub line: Option<u64>,
+    /// What is wrong.
     pub fault: Fault,
 }
 

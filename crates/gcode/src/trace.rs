@@ -1,12 +1,13 @@
 //! Runs a job to list its moves, for drawing it.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use seqguard_geometry::{Vec2, Vec3};
 
 use crate::machine::{Machine, Move, Observer};
 use crate::objects::{Laid, Objects};
-use crate::read::{Feature, Lines, Marker, container};
+use crate::read::{Feature, Labels, Lines, Marker, container};
 use crate::{Fault, Firmware, JobError, Setup};
 
 /// A straight move of the head, in machine coordinates. An arc comes as several.
@@ -88,8 +89,8 @@ impl<F: FnMut(&TracedMove)> Observer for Tracer<F> {
         Ok(())
     }
 
-    fn marker(&mut self, marker: &Marker) {
-        self.objects.marker(marker);
+    fn marker(&mut self, marker: &Marker, labels: &Arc<Labels>) {
+        self.objects.marker(marker, labels);
         if let Marker::Feature(feature) = marker {
             self.feature = *feature;
         }

@@ -4,14 +4,16 @@
 //! the object was cancelled beforehand, or anywhere in the object if it was cancelled while printing. A later move
 //! in Z alone is made there, and the first move in X or Y goes straight to its target.
 
+use seqguard_geometry::Vec3;
+
 use super::field::Contact;
 use super::guard::Guard;
 use crate::machine::Move;
 use crate::objects::ObjectId;
 use crate::read::{LabelStyle, Marker};
-use seqguard_geometry::Vec3;
 
-/// Cancelling in mid-print is tried from the outermost points this near to the start of a label: the lowest are the worst.
+/// Cancelling in mid-print is tried from the outermost points this near to the start of a label: the lowest are the
+/// worst.
 const LOW: f64 = 1.0;
 
 /// A crash that cancelling `cancelled` would cause.
@@ -49,12 +51,12 @@ impl Cancelling {
     pub fn marker(&mut self, marker: &Marker) {
         // Moonraker turns the slicers' comments into Klipper's labels, so every style can be cancelled.
         match *marker {
-            Marker::Open(style, _) if style.names_objects() && self.style.is_none_or(|own| style <= own) => {
+            Marker::Open { style, .. } if style.names_objects() && self.style.is_none_or(|own| style <= own) => {
                 self.close();
                 (self.style, self.span) =
                     (Some(style), Some(Span { object: None, start: None, is_quiet: false, outermost: None }));
             }
-            Marker::Close(style) if self.style == Some(style) => self.close(),
+            Marker::Close(style) | Marker::Clock(style) if self.style == Some(style) => self.close(),
             _ => {}
         }
     }

@@ -1,6 +1,9 @@
 //! Follows a machine through a job: lays what it prints and sweeps what it does.
 
 use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+use seqguard_geometry::{Rect, Vec3};
 
 use super::cancel::Cancelling;
 use super::doubts::{Doubts, Weight};
@@ -8,13 +11,14 @@ use super::field::{Contact, Overflow};
 use super::findings::{Collision, Findings, Notes, PrintedObject};
 use super::guard::Guard;
 use crate::Firmware;
-use crate::machine::{Event, Move, Observer};
+use crate::ending::{Completeness, Ending};
+use crate::machine::{Command, Event, Move, Observer, State};
 use crate::objects::{Laid, ObjectId, Objects};
-use crate::read::{Command, Completeness, Ending, Marker};
+use crate::read::{Labels, Marker};
 use crate::{Fault, Setup};
-use seqguard_geometry::{Rect, Vec3};
 
-/// Most purge lines, wipers and parks lie up to this far beside the bed. Further out, with no known limits, is reported.
+/// Most purge lines, wipers and parks lie up to this far beside the bed. Further out, with no known limits, is
+/// reported.
 const BESIDE_BED: f64 = 20.0;
 
 /// Wiping the nozzle on the plate takes it up to this far below Z0.
@@ -113,7 +117,10 @@ impl<'a> Checker<'a> {
             None => "far beside the bed, and likely outside the printer's travel range".to_owned(),
         };
         self.warnings.add(&limit, self.line, || {
-            format!("the head goes to X{x:.1} Y{y:.1} Z{z:.1}, {limit}. Klipper stops there with an error; Marlin goes as far as it can.")
+            format!(
+                "the head goes to X{x:.1} Y{y:.1} Z{z:.1}, {limit}. Klipper stops there with an error; Marlin \
+             goes as far as it can."
+            )
         });
         // Marlin cuts each axis short by itself, which makes another line of the move.
         let Rect { min, max } = self.setup.travel().unwrap_or(self.setup.printer.bed.bounds());
@@ -121,7 +128,9 @@ impl<'a> Checker<'a> {
         if self.setup.firmware() != Some(Firmware::Klipper) && self.guard.try_move(step.from, cut_short, None).is_some()
         {
             self.doubts.notes.add("cut short", self.line, || {
-                "the move leaves the printer's range, and would hit a finished part if the firmware cut it short. `seqguard fix` lifts it.".to_owned()
+                "the move leaves the printer's range, and would hit a finished part if the firmware cut it short. \
+                 `seqguard fix` lifts it."
+                    .to_owned()
             });
             self.note(Weight::Liftable);
         }
@@ -205,9 +214,9 @@ impl<'a> Checker<'a> {
     }
 
     /// Names what was found.
-    pub fn finish(mut self) -> Result<Findings, Fault> {
+    pub fn finish(mut self, state: &State) -> Result<Findings, Fault> {
         if !self.has_seen_enough {
-            self.judge_ending()?;
+            self.judge_ending(state)?;
         }
         let names = self.objects.display_names();
         let name = |id: ObjectId| names[usize::from(id)].clone();
@@ -228,7 +237,8 @@ impl<'a> Checker<'a> {
             self.warnings.notes.iter().map(|note| format!("line {}: {}", note.line, note.message)).collect();
         warnings.extend(self.cancelling.hazards.iter().filter(|_| collisions.is_empty()).map(|hazard| {
             format!(
-                "line {}: cancelling \"{}\" would skip moves that the job needs, and the {} would hit \"{}\". Cancel the whole job instead.",
+                "line {}: cancelling \"{}\" would skip moves that the job needs, and the {} would hit \"{}\". Cancel \
+                 the whole job instead.",
                 hazard.line,
                 name(hazard.cancelled),
                 self.setup.printer.parts[hazard.part].name,
@@ -250,8 +260,8 @@ impl<'a> Checker<'a> {
         })
     }
 
-    fn judge_ending(&mut self) -> Result<(), Fault> {
-        match self.ending.completeness() {
+    fn judge_ending(&mut self, state: &State) -> Result<(), Fault> {
+        match self.ending.completeness(state) {
             Completeness::Whole => {}
             Completeness::CutOff => return Err(Fault::CutOff),
             Completeness::NotGcode => return Err(Fault::NotGcode),
@@ -310,9 +320,9 @@ impl Observer for Checker<'_> {
         self.ending.command(command);
     }
 
-    fn marker(&mut self, marker: &Marker) {
+    fn marker(&mut self, marker: &Marker, labels: &Arc<Labels>) {
         self.ending.marker(marker);
-        self.objects.marker(marker);
+        self.objects.marker(marker, labels);
         self.cancelling.marker(marker);
     }
 
@@ -327,7 +337,7 @@ impl Observer for Checker<'_> {
                 self.warnings
                     .add(at_what, self.line, || format!("Klipper will stop the job here with an error, at {at_what}."));
             }
-            Event::Pauses | Event::Expands | Event::ChangesTool => {}
+            Event::Pauses => {}
         }
     }
 }

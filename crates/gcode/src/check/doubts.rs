@@ -55,13 +55,15 @@ impl Doubts {
             DoubtKind::Probes if tallest > STANDS => (
                 Weight::Lasting,
                 format!(
-                    "{command} may bring the nozzle down to the bed{why}, where a part of {tallest:.1} mm stands. Remove it from the job. {way_out}."
+                    "{command} may bring the nozzle down to the bed{why}, where a part of {tallest:.1} mm stands. \
+                     Remove it from the job. {way_out}."
                 ),
             ),
             DoubtKind::HomesAlong(from, to) if guard.try_move(from, to, None).is_some() => (
                 Weight::Liftable,
                 format!(
-                    "G28 would hit a finished part if the printer homes to the high end of an axis. {SET_HOME}; or {LIFT_IT}."
+                    "G28 would hit a finished part if the printer homes to the high end of an axis. {SET_HOME}; or \
+                     {LIFT_IT}."
                 ),
             ),
             DoubtKind::HomesZ if tallest > STANDS => {
@@ -101,14 +103,20 @@ impl Doubts {
         if let Some((Doubt { command, detail, .. }, called)) = &self.shifted {
             let why = detail.as_ref().map(|detail| format!(" ({detail})")).unwrap_or_default();
             self.notes.add(command, *called, || {
-                format!("{command} shifts the coordinates in a way that cannot be followed{why}, and on line {line} the head goes between finished parts. Remove it from the job.")
+                format!(
+                    "{command} shifts the coordinates in a way that cannot be followed{why}, and on line {line} \
+                 the head goes between finished parts. Remove it from the job."
+                )
             });
             return Weight::Lasting;
         }
         let Some((command, called)) = &self.strayed else { return Weight::None };
         let way_out = if command == "G28" { SET_HOME } else { READ_IT };
         self.notes.add(command, *called, || {
-            format!("{command} may leave the head anywhere, and on line {line} it moves below the top of a finished part before X and Y are set again. {way_out}; or {LIFT_IT}.")
+            format!(
+                "{command} may leave the head anywhere, and on line {line} it moves below the top of a finished \
+             part before X and Y are set again. {way_out}; or {LIFT_IT}."
+            )
         });
         if step.extrudes { Weight::Lasting } else { Weight::Liftable }
     }

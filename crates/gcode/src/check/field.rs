@@ -2,9 +2,10 @@
 
 use std::ops::{ControlFlow, Range};
 
+use seqguard_geometry::{Rect, Vec2, Vec3};
+
 use super::sweep::Sweep;
 use crate::objects::ObjectId;
-use seqguard_geometry::{Rect, Vec2, Vec3};
 
 /// The side of a cell in millimetres, on beds up to a metre.
 pub const CELL: f64 = 0.5;

@@ -1,30 +1,40 @@
 //! What a check finds.
 
-use crate::Firmware;
 use seqguard_geometry::Vec3;
+
+use crate::Firmware;
 
 /// The answer, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
+    /// No part of the head meets printed material.
     Safe,
+    /// Some moves cannot be followed at a moment when that matters.
     Unknown,
+    /// A part of the head meets printed material.
     Collides,
 }
 
 /// An object of the job.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct PrintedObject {
+    /// As the slicer shows it, and different for each object.
     pub name: String,
+    /// In millimetres.
     pub height: f64,
 }
 
 /// The first meeting of one part with one object while another is printed.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Collision {
+    /// Counted from 1.
     pub line: u64,
     /// Indexes the printer's parts.
     pub part: usize,
+    /// The object that is hit.
     pub hit: String,
     /// The object that the head is printing or is on its way to; after the last, that one.
     pub printing: String,
@@ -32,6 +42,7 @@ pub struct Collision {
     pub nozzle: Vec3,
     /// The top of the material that is met.
     pub material: Vec3,
+    /// The move prints, so no lift can mend it.
     pub while_extruding: bool,
     /// Nothing is printed after it.
     pub in_end_code: bool,
@@ -39,7 +50,9 @@ pub struct Collision {
 
 /// A place where the checker cannot follow the machine, and it matters.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Uncertainty {
+    /// Counted from 1.
     pub line: u64,
     /// What is unclear, and the way out.
     pub message: String,
@@ -47,12 +60,15 @@ pub struct Uncertainty {
 
 /// The result of running a job.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Findings {
     /// In the order in which they begin.
     pub objects: Vec<PrintedObject>,
     /// In file order.
     pub collisions: Vec<Collision>,
+    /// In file order.
     pub uncertainties: Vec<Uncertainty>,
+    /// What the user should know, although it does not change the verdict.
     pub warnings: Vec<String>,
     /// With [`Purpose::Mend`](super::Purpose::Mend), the travels to lift, each by a line in it.
     pub low_travels: Vec<u64>,
@@ -64,6 +80,7 @@ pub struct Findings {
     pub path_length: f64,
     /// Whose reading of the job this is.
     pub firmware: Firmware,
+    /// It labels its objects.
     pub is_labelled: bool,
     /// It goes back down to the bed for another object.
     pub is_sequential: bool,
@@ -72,6 +89,7 @@ pub struct Findings {
 }
 
 impl Findings {
+    /// The worst of what was found.
     pub fn verdict(&self) -> Verdict {
         match () {
             () if !self.collisions.is_empty() => Verdict::Collides,

@@ -2,11 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use seqguard_geometry::{GRAZE, Printer, Rect, Vec3};
+
 use super::field::{Contact, Field, Overflow, Searcher};
 use super::sweep::{Hull, LEVEL, Sweep};
 use crate::objects::ObjectId;
-use seqguard_geometry::{GRAZE, Printer};
-use seqguard_geometry::{Rect, Vec3};
 
 /// A clear box is tried with this much room first, so that the next moves fall inside it.
 const ROOM: f64 = 3.0;

@@ -16,17 +16,16 @@ mod tests;
 
 use std::io::{self, Read};
 
-use checker::Checker;
-pub use checker::Purpose;
-use field::Overflow;
-pub use file::{check, check_file, examine};
-pub use findings::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
-
 use crate::Firmware;
 use crate::machine::Machine;
 use crate::read::Lines;
 use crate::read::container::OpenedJob;
 use crate::{Fault, Setup};
+use checker::Checker;
+pub use checker::Purpose;
+use field::Overflow;
+pub use file::{check, check_file, examine};
+pub use findings::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
 
 /// A part can be reported as hit when it comes this near to an extrusion's centre line, along each axis.
 pub const RESOLUTION: f64 = 1.5 * field::CELL;
@@ -57,7 +56,8 @@ fn run<R: Read>(
         let mut checker = Checker::new(setup, source.object_names, purpose, overflow);
         let outcome = feed(&mut lines, &mut machine, &mut checker);
         if !checker.is_spoilt() {
-            let findings = outcome.and_then(|()| checker.finish()).map(|findings| Findings { firmware, ..findings });
+            let findings =
+                outcome.and_then(|()| checker.finish(&machine.state)).map(|findings| Findings { firmware, ..findings });
             let firmwares_differ = machine.firmwares_differ || lines.saw_lone_cr;
             return Pass { findings: findings.map_err(|fault| (fault, lines.number)), firmwares_differ };
         }

@@ -1,7 +1,6 @@
 //! The volume that one part of the head passes through in one move.
 
-use seqguard_geometry::Part;
-use seqguard_geometry::{HalfPlane, Rect, Vec2, Vec3};
+use seqguard_geometry::{HalfPlane, Part, Rect, Vec2, Vec3};
 
 /// Heights that differ by less than this are level: the rounding of sums of relative moves.
 pub const LEVEL: f64 = 1e-4;

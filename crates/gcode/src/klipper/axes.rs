@@ -1,8 +1,8 @@
 //! Axis limits and homing, from the steppers' sections.
 
+use seqguard_geometry::{Home, Vec2, Vec3};
+
 use super::cfg::Sections;
-use seqguard_geometry::Home;
-use seqguard_geometry::{Vec2, Vec3};
 
 fn is_delta(config: &Sections) -> bool {
     config.text("printer", "kinematics") == Some("delta")

@@ -2,32 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Memory;
 use super::cfg::{Section, Sections};
 use super::template::Templates;
 use super::template::value::MARK;
-
-/// Commands that set a heater's target or the fan, which templates can read back.
-const OUTPUTS: &str = "M104 M109 M140 M190 M106 M107 SET_HEATER_TEMPERATURE TURN_OFF_HEATERS";
-
-/// Other commands of Klipper and its common add-ons that neither move the head nor change how later moves are read.
-const STILL: &str = "G4 G21 M18 M84 M73 M105 M114 M115 M117 M118 M119 M204 M220 M221 M400 RESPOND STATUS HELP \
-    GET_POSITION SET_DISPLAY_TEXT SET_DISPLAY_GROUP SET_LED SET_LED_TEMPLATE SET_LED_EFFECT STOP_LED_EFFECTS SET_PIN \
-    SET_FAN_SPEED SET_TEMPERATURE_FAN_TARGET TEMPERATURE_WAIT SET_IDLE_TIMEOUT SET_VELOCITY_LIMIT SET_INPUT_SHAPER \
-    SET_PRESSURE_ADVANCE SET_PRINT_STATS_INFO SET_FILAMENT_SENSOR QUERY_FILAMENT_SENSOR QUERY_ENDSTOPS QUERY_PROBE \
-    QUERY_BUTTON QUERY_ADC GET_RETRACTION SET_TMC_CURRENT SET_STEPPER_ENABLE BED_MESH_CLEAR BED_MESH_PROFILE \
-    BED_MESH_OUTPUT RUN_SHELL_COMMAND SET_EXTRUDER_ROTATION_DISTANCE SYNC_EXTRUDER_MOTION \
-    M141 M150 M191 M300 M355 M900 ECHO DUMP_TMC SET_TMC_FIELD RESET_VELOCITY_LIMIT";
-
-/// Whether one of Klipper's own commands is known never to move the head.
-pub fn never_moves(name: &str) -> bool {
-    STILL.split(' ').chain(OUTPUTS.split(' ')).any(|known| known == name)
-}
+use super::variables::SAVED;
+use crate::machine::Action;
+use crate::read::Name;
 
 /// Something that templates can read back.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Written {
-    /// The owner as [`Memory`] names it, and the variable.
+    /// The owner, in upper case, and the variable.
     Variable(String, String),
     /// The heaters' targets and the fan.
     Outputs,
@@ -152,12 +137,12 @@ impl Commands {
         Some(writes)
     }
 
-    /// The built-in command that `name` runs, unless it runs a macro.
-    pub(super) fn built_in<'a>(&'a self, name: &'a str) -> Option<&'a str> {
+    /// What the built-in command that `name` runs does; `None` if it runs a macro.
+    pub(super) fn action(&self, name: &str) -> Option<Action> {
         match self.targets.get(name) {
             Some(Target::Script(_)) => None,
-            Some(Target::BuiltIn(original)) => Some(original),
-            None => Some(name),
+            Some(Target::BuiltIn(original)) => Some(Action::of(Name::parse(original))),
+            None => Some(Action::of(Name::parse(name))),
         }
     }
 
@@ -179,19 +164,26 @@ impl Commands {
             let value = word.strip_prefix(['E', 'F', 'e', 'f']).map(|value| value.split(MARK).next().unwrap_or(value));
             value.is_some_and(|value| !value.contains(char::is_alphabetic))
         };
-        match self.built_in(&name).unwrap_or(&name) {
-            "G0" | "G1" | "G92" if !words.is_empty() && words.iter().all(is_filament) => Effect::Feeds,
-            "G10" | "G11" if !self.retraction_lifts => Effect::Feeds,
-            mode @ ("G90" | "G91") => Effect::Coordinates(mode == "G90"),
-            mode @ ("M82" | "M83") => Effect::Extrusion(mode == "M82"),
-            "SET_GCODE_VARIABLE" => writes(known("MACRO")),
-            "SAVE_VARIABLE" => writes(Some(Memory::SAVED)),
-            "UPDATE_DELAYED_GCODE" if known("DURATION").is_some_and(|time| time.parse() == Ok(0.0)) => {
+        let Some(action) = self.action(&name) else { return Effect::Moves };
+        match action {
+            Action::Line | Action::SetPosition if !words.is_empty() && words.iter().all(is_filament) => Effect::Feeds,
+            Action::FirmwareRetraction { .. } if !self.retraction_lifts => Effect::Feeds,
+            Action::RelativeAxes(relative) => Effect::Coordinates(!relative),
+            Action::RelativeExtrusion(relative) => Effect::Extrusion(!relative),
+            Action::SetVariable => writes(known("MACRO")),
+            Action::SaveVariable => writes(Some(SAVED)),
+            Action::SetTimer if known("DURATION").is_some_and(|time| time.parse() == Ok(0.0)) => {
                 Effect::Still(BTreeSet::new())
             }
-            "UPDATE_DELAYED_GCODE" => of_script(known("ID").and_then(|id| self.timers.get(&id.to_uppercase()))),
-            name if OUTPUTS.split(' ').any(|known| known == name) => Effect::Still([Written::Outputs].into()),
-            name if name.is_empty() || never_moves(name) => Effect::Still(BTreeSet::new()),
+            Action::SetTimer => of_script(known("ID").and_then(|id| self.timers.get(&id.to_uppercase()))),
+            Action::HeatHotend | Action::HeatBed | Action::HeatByName | Action::HeatersOff | Action::Fan { .. } => {
+                Effect::Still([Written::Outputs].into())
+            }
+            Action::Still
+            | Action::Dwell
+            | Action::MotorsOff
+            | Action::Setting(_)
+            | Action::Units { inches: false } => Effect::Still(BTreeSet::new()),
             _ => Effect::Moves,
         }
     }

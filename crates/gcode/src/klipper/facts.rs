@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use minijinja::Value;
 use minijinja::value::ValueKind;
+use seqguard_geometry::Vec3;
 
 use super::axes;
 use super::cfg::{Section, Sections};
 use super::template::value::{entries, open, shared};
-use seqguard_geometry::Vec3;
 
 /// Defaults that Klipper fills into `configfile.settings`, as far as macros are known to read them.
 const DEFAULTS: [(&str, &str, f64); 17] = [

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use super::commands::{Commands, Effect, Written, parameter, split};
 use super::template::value::{MARK, marked_source};
-use super::{Memory, Snapshot};
+use super::variables::SAVED;
+use crate::machine::{Action, Motion};
+use crate::read::Name;
 
 /// One path's G-code, and the unknown state at which it parts from the path before.
 pub(super) struct Branch<'a> {
@@ -37,8 +39,8 @@ impl<'a> Branch<'a> {
     }
 
     /// The lines that may move the head with the modes that each is read in, and the modes at the end.
-    fn motion(&self, now: &Snapshot, extrudes: bool) -> (Vec<(&str, Modes)>, Modes) {
-        let mut modes = (now.absolute_coordinates, now.absolute_extrude && extrudes);
+    fn motion(&self, now: &Motion, extrudes: bool) -> (Vec<(&str, Modes)>, Modes) {
+        let mut modes = (!now.relative, !now.relative_e && extrudes);
         let mut motion: Vec<(&str, Modes)> = Vec::new();
         for (line, effect) in &self.lines {
             match *effect {
@@ -75,7 +77,7 @@ impl<'a> Branch<'a> {
 /// Whether `line` just undoes a `SAVE_GCODE_STATE`.
 fn restores(saving: &str, line: &str) -> bool {
     let ((first, saved), (second, restored)) = (split(saving), split(line));
-    (first.as_str(), second.as_str()) == ("SAVE_GCODE_STATE", "RESTORE_GCODE_STATE")
+    [&first, &second].map(|name| Action::of(Name::parse(name))) == [Action::SaveState, Action::RestoreState]
         && parameter(&saved, "NAME") == parameter(&restored, "NAME")
         && parameter(&restored, "MOVE").is_none_or(|flag| flag == "0")
 }
@@ -83,10 +85,10 @@ fn restores(saving: &str, line: &str) -> bool {
 /// Drops the words of a move that only say how fast it goes, where they are unknown.
 fn without_unknown_speed(commands: &Commands, line: &str) -> String {
     let (name, mut words) = split(line);
-    let speeds: &[&str] = match commands.built_in(&name) {
+    let speeds: &[&str] = match commands.action(&name) {
         _ if !line.contains(MARK) => return line.to_owned(),
-        Some("G0" | "G1" | "G2" | "G3") => &["F", "f"],
-        Some("RESUME" | "RESTORE_GCODE_STATE" | "SET_GCODE_OFFSET") => &["VELOCITY=", "MOVE_SPEED="],
+        Some(action) if action.is_move() => &["F", "f"],
+        Some(Action::Resume | Action::RestoreState | Action::SetOffset) => &["VELOCITY=", "MOVE_SPEED="],
         _ => return line.to_owned(),
     };
     words.retain(|word| !word.split_once(MARK).is_some_and(|(start, _)| speeds.contains(&start)));
@@ -101,7 +103,7 @@ fn depends_on(source: &str) -> String {
 pub(super) fn forgetting(written: &Written) -> String {
     match written {
         Written::Outputs => String::new(),
-        Written::Variable(owner, name) if owner == Memory::SAVED => {
+        Written::Variable(owner, name) if owner == SAVED => {
             format!("SAVE_VARIABLE VARIABLE={name} VALUE={MARK}{name}\n")
         }
         Written::Variable(owner, name) => {
@@ -113,8 +115,10 @@ pub(super) fn forgetting(written: &Written) -> String {
 /// Whether the unknown values of a line stand only as parameters that we read back ourselves.
 fn hands_on(commands: &Commands, line: &str) -> bool {
     let (name, words) = split(line);
-    match commands.built_in(&name) {
-        Some(name) => matches!(name, "SET_GCODE_VARIABLE" | "SAVE_VARIABLE") && commands.effect(line) != Effect::Moves,
+    match commands.action(&name) {
+        Some(action) => {
+            matches!(action, Action::SetVariable | Action::SaveVariable) && commands.effect(line) != Effect::Moves
+        }
         None => {
             let is_value = |word: &&str| word.split_once(MARK).is_none_or(|(start, _)| start.contains('='));
             !name.chars().nth(1).is_some_and(|second| second.is_ascii_digit()) && words.iter().all(is_value)
@@ -123,7 +127,7 @@ fn hands_on(commands: &Commands, line: &str) -> bool {
 }
 
 /// Fails with the reason if the head does not move alike on every branch.
-pub(super) fn merge(commands: &Commands, first: &Branch, others: &[Branch], now: &Snapshot) -> Result<Merged, String> {
+pub(super) fn merge(commands: &Commands, first: &Branch, others: &[Branch], now: &Motion) -> Result<Merged, String> {
     // With a nozzle too cold to extrude, the mode of extrusion is of no consequence.
     let differs = |other: &&Branch| {
         let extrudes = !other.fork.ends_with("can_extrude");

@@ -4,70 +4,47 @@ mod axes;
 mod cfg;
 mod commands;
 mod facts;
-mod memory;
 mod merge;
 mod status;
 mod template;
 #[cfg(test)]
 mod tests;
+mod variables;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use self::commands::never_moves;
+use seqguard_geometry::{Home, Vec3};
+
 use self::commands::{Commands, Effect, Target, Written};
 use self::facts::Facts;
-use self::memory::Memory;
 use self::merge::Branch;
 use self::template::value::{self, MARK, thaw, unknown};
-use seqguard_geometry::Home;
-use seqguard_geometry::Vec3;
+use self::variables::{SAVED, Variables};
+use crate::machine::{Action, Motion, State};
+use crate::read::words::{Name, Parameters};
 
 /// Why a Klipper config cannot be read.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct KlipperConfigError(String);
 
-/// What the checker needs of a Klipper config. A clone starts a job with the variables as configured.
+/// A Klipper printer's own config: its macros, axis limits and homing.
 #[derive(Clone, Debug, Default)]
 pub struct Klipper {
     /// The least and the greatest position of the toolhead.
     pub limits: Option<(Vec3, Vec3)>,
     /// From the endstops, `[safe_z_home]` and the kinematics.
-    pub home: Option<Home>,
+    pub(crate) home: Option<Home>,
     /// `z_hop` of `[safe_z_home]`: homing first rises to this height.
-    pub home_lift: f64,
+    pub(crate) home_lift: f64,
     /// `z_hop_height` of Kalico's `[firmware_retraction]`.
-    pub retract_lift: f64,
+    pub(crate) retract_lift: f64,
     /// Its `clear_zhop_on_z_moves`.
-    pub retract_lift_ends_on_z_move: bool,
+    pub(crate) retract_lift_ends_on_z_move: bool,
     facts: Arc<Facts>,
     commands: Arc<Commands>,
-    memory: Arc<Memory>,
-}
-
-/// The simulated machine, as a template sees it through `printer`.
-#[derive(Clone, Debug, Default)]
-pub struct Snapshot {
-    /// `toolhead.position` and `gcode_move.position`: X, Y, Z, E.
-    pub position: [f64; 4],
-    pub gcode_position: [f64; 4],
-    /// The offsets of `SET_GCODE_OFFSET`.
-    pub homing_origin: [f64; 4],
-    pub absolute_coordinates: bool,
-    pub absolute_extrude: bool,
-    /// In millimetres a minute.
-    pub speed: f64,
-    pub homed: bool,
-    pub paused: bool,
-    pub tool: usize,
-    pub hotend_target: f64,
-    pub bed_target: f64,
-    /// From 0 to 1.
-    pub fan: f64,
-    /// The outlines of `EXCLUDE_OBJECT_DEFINE`, by upper-case name.
-    pub objects: Vec<(String, Vec<[f64; 2]>)>,
+    defaults: Arc<Variables>,
 }
 
 /// What a command name stands for on this printer.
@@ -116,7 +93,7 @@ impl Klipper {
             home_lift: axes::home_lift(&facts.sections),
             retract_lift,
             retract_lift_ends_on_z_move: facts.sections.is_on("firmware_retraction", "clear_zhop_on_z_moves"),
-            memory: Arc::new(Memory::new(&facts, &commands)),
+            defaults: Arc::new(Variables::configured(&facts, &commands)),
             facts: Arc::new(facts),
             commands: Arc::new(commands),
         })
@@ -130,6 +107,11 @@ impl Klipper {
     /// Whether the config has a section of this name, such as `seqguard`.
     pub fn has_section(&self, name: &str) -> bool {
         self.facts.sections.get(name).is_some()
+    }
+
+    /// Whether a tool has an `[extruder1]` or the like to itself.
+    pub(crate) fn has_own_extruder(&self, tool: u8) -> bool {
+        self.has_section(&format!("extruder{tool}"))
     }
 
     /// The lines of every branch of a macro and of the macros that it names, with their expressions left unknown.
@@ -153,7 +135,7 @@ impl Klipper {
     }
 
     /// `name` is in upper case.
-    pub fn meaning(&self, name: &str) -> Meaning {
+    pub(crate) fn meaning(&self, name: &str) -> Meaning {
         match self.commands.targets.get(name) {
             Some(Target::Script(_)) => Meaning::Macro,
             Some(Target::BuiltIn(original)) => Meaning::Renamed(original.clone()),
@@ -163,16 +145,16 @@ impl Klipper {
     }
 
     /// Renders a macro. `params` has upper-case keys; `raw` is the text after the name.
-    pub fn expand(&mut self, name: &str, params: &BTreeMap<String, String>, raw: &str, now: &Snapshot) -> Expansion {
+    pub(crate) fn expand(&self, name: &str, params: &Parameters, raw: &str, state: &mut State) -> Expansion {
         match self.commands.targets.get(name).cloned() {
-            Some(Target::Script(section)) => self.run(&section, params, raw, now),
+            Some(Target::Script(section)) => self.run(&section, params, raw, state),
             _ => Expansion::Unclear("it is not a macro of this printer".to_owned()),
         }
     }
 
     /// Renders `[homing_override]`, if there is one and it takes over a `G28` with these parameters.
     /// A `G28` in the result is the built-in one.
-    pub fn expand_homing(&mut self, params: &BTreeMap<String, String>, now: &Snapshot) -> Option<Expansion> {
+    pub(crate) fn expand_homing(&self, params: &Parameters, state: &mut State) -> Option<Expansion> {
         let section = self.facts.sections.get("homing_override")?;
         let taken = section.get("axes").unwrap_or("XYZ").to_uppercase();
         let asked: Vec<&str> = ["X", "Y", "Z"].into_iter().filter(|axis| params.contains_key(*axis)).collect();
@@ -180,15 +162,23 @@ impl Klipper {
             return None;
         }
         // `set_position_z` relabels the place where the head stands until the axis is homed, as G92 does.
-        let (mut now, mut relabel) = (now.clone(), String::new());
-        for (index, axis) in ["x", "y", "z"].into_iter().enumerate() {
+        let (motion, mut relabel) = (state.motion, String::new());
+        let Motion { at, base, origin, .. } = &mut state.motion;
+        let axes = [
+            ('x', &mut at.x, &mut base.x, origin.x),
+            ('y', &mut at.y, &mut base.y, origin.y),
+            ('z', &mut at.z, &mut base.z, origin.z),
+        ];
+        for (axis, at, base, origin) in axes {
             if let Some(place) = section.number(&format!("set_position_{axis}")) {
-                (now.position[index], now.gcode_position[index]) = (place, place - now.homing_origin[index]);
-                relabel += &format!("G92 {}{}\n", axis.to_uppercase(), now.gcode_position[index]);
+                (*at, *base) = (place, origin);
+                relabel += &format!("G92 {}{}\n", axis.to_ascii_uppercase(), place - origin);
             }
         }
         let raw: Vec<String> = params.iter().filter(|(key, _)| *key != "G").map(|(k, v)| format!("{k}{v}")).collect();
-        Some(match self.run("homing_override", params, &raw.join(" "), &now) {
+        let expansion = self.run("homing_override", params, &raw.join(" "), state);
+        state.motion = motion;
+        Some(match expansion {
             Expansion::Gcode(gcode) => Expansion::Gcode(relabel + &gcode),
             other => other,
         })
@@ -196,41 +186,42 @@ impl Klipper {
 
     /// Follows `SET_GCODE_VARIABLE`, `SAVE_VARIABLE` and `UPDATE_DELAYED_GCODE`. Returns the reason if the
     /// command sets off moves that cannot be followed.
-    pub fn remember(&mut self, name: &str, params: &BTreeMap<String, String>) -> Option<String> {
-        let owner = match name {
-            "SET_GCODE_VARIABLE" => params.get("MACRO")?,
-            "SAVE_VARIABLE" => Memory::SAVED,
-            "UPDATE_DELAYED_GCODE" if params.get("DURATION")?.parse() != Ok(0.0) => {
-                return self.start_timer(params.get("ID")?);
+    pub(crate) fn remember(&self, action: Action, params: &Parameters, state: &mut State) -> Option<String> {
+        let owner = match action {
+            Action::SetVariable => params.get("MACRO")?,
+            Action::SaveVariable => SAVED,
+            Action::SetTimer if params.get("DURATION")?.parse() != Ok(0.0) => {
+                return self.start_timer(params.get("ID")?, state);
             }
             _ => return None,
         };
         let variable = params.get("VARIABLE")?;
         let value = value::literal(params.get("VALUE")?).unwrap_or_else(|| unknown(variable));
-        Arc::make_mut(&mut self.memory).set(owner, variable, value);
+        variables::set(state, owner, variable, value);
         None
     }
 
     /// A timer may do anything but move the head. It may resume, since every pause is taken to end in that.
-    fn start_timer(&mut self, id: &str) -> Option<String> {
-        let commands = Arc::clone(&self.commands);
+    fn start_timer(&self, id: &str, state: &mut State) -> Option<String> {
+        let commands = &self.commands;
         let section = commands.timers.get(&id.to_uppercase())?;
         let script = commands.scripts.get(section)?;
         let refusal = || Some(format!("it starts [{section}], which may move the head at a time that cannot be told"));
         let mut writes = script.still.clone().unwrap_or_default();
         if script.still.is_none() {
-            let context = || value::dict([("printer", status::Printer::value(&self.facts, &self.memory, None))]);
+            let context = || value::dict([("printer", status::Printer::for_timer(self, state))]);
             let Ok(paths) = commands.templates.paths(section, context) else { return refusal() };
             for gcode in paths.iter().filter_map(|path| path.outcome.as_ref().ok()) {
-                let branch = Branch::new(&commands, gcode, "");
+                let branch = Branch::new(commands, gcode, "");
                 let mut resumes = false;
                 for (line, effect) in branch.lines() {
                     let (name, words) = commands::split(line);
-                    resumes |= name == "RESUME" || commands.built_in(&name) == Some("RESUME");
-                    let is_expected = match commands.built_in(&name).unwrap_or(&name) {
-                        "UPDATE_DELAYED_GCODE" => commands::parameter(&words, "ID") == Some(id),
-                        "G90" | "G91" => resumes,
-                        name => name == "RESUME",
+                    let action = commands.action(&name).unwrap_or(Action::of(Name::parse(&name)));
+                    resumes |= action == Action::Resume;
+                    let is_expected = match action {
+                        Action::SetTimer => commands::parameter(&words, "ID") == Some(id),
+                        Action::RelativeAxes(_) => resumes,
+                        action => action == Action::Resume,
                     };
                     if matches!(effect, Effect::Moves | Effect::Coordinates(_)) && !is_expected {
                         return refusal();
@@ -239,44 +230,37 @@ impl Klipper {
                 writes.extend(branch.writes().cloned());
             }
         }
-        writes.iter().for_each(|what| Arc::make_mut(&mut self.memory).forget(what));
+        writes.iter().for_each(|what| variables::forget(state, what));
         None
     }
 
-    fn run(&mut self, section: &str, params: &BTreeMap<String, String>, raw: &str, now: &Snapshot) -> Expansion {
-        let commands = Arc::clone(&self.commands);
+    fn run(&self, section: &str, params: &Parameters, raw: &str, state: &mut State) -> Expansion {
+        let commands = &self.commands;
         let Some(script) = commands.scripts.get(section) else { return Expansion::Gcode(String::new()) };
         let rendered =
-            script.outline.as_ref().map_err(String::clone).and_then(|_| self.render(section, params, raw, now));
+            script.outline.as_ref().map_err(String::clone).and_then(|_| self.render(section, params, raw, state));
         match (rendered, &script.still) {
             (Ok(expansion), _) => expansion,
             (Err(reason), None) => Expansion::Unclear(reason),
             // Whatever went wrong, no line of it can move the head.
             (Err(_), Some(writes)) => {
-                writes.iter().for_each(|what| Arc::make_mut(&mut self.memory).forget(what));
+                writes.iter().for_each(|what| variables::forget(state, what));
                 Expansion::Gcode(String::new())
             }
         }
     }
 
-    fn render(
-        &mut self,
-        section: &str,
-        params: &BTreeMap<String, String>,
-        raw: &str,
-        now: &Snapshot,
-    ) -> Result<Expansion, String> {
+    fn render(&self, section: &str, params: &Parameters, raw: &str, state: &mut State) -> Result<Expansion, String> {
         let owner = section.strip_prefix("gcode_macro").map_or(section, str::trim);
-        let snapshot = Arc::new(now.clone());
         let paths = self.commands.templates.paths(section, || {
-            let own = self.memory.of(owner).map(|(name, value)| (name.as_str(), thaw(value)));
+            let own = self.defaults.of(owner, state).map(|(name, value)| (name.as_str(), thaw(value)));
             value::dict(own.chain([
-                ("printer", status::Printer::value(&self.facts, &self.memory, Some(&snapshot))),
+                ("printer", status::Printer::value(self, state)),
                 ("params", value::dict(params.iter().map(|(key, text)| (key, thaw(&text.into()))))),
                 ("rawparams", raw.into()),
             ]))
         })?;
-        self.keep_changes_in_place(owner, &paths);
+        self.keep_changes_in_place(owner, &paths, state);
 
         // A path that raises an error stops the job there, so only the others can crash.
         let written: Vec<_> = paths.iter().filter_map(|path| Some((path.outcome.as_ref().ok()?, &path.fork))).collect();
@@ -292,23 +276,23 @@ impl Klipper {
             branches.retain(Branch::moves);
         }
         let (first, others) = branches.split_first().ok_or("it has no path")?;
-        let merged = merge::merge(&self.commands, first, others, now)?;
+        let merged = merge::merge(&self.commands, first, others, &state.motion)?;
         if merged.hides_outputs {
-            Arc::make_mut(&mut self.memory).forget(&Written::Outputs);
+            variables::forget(state, &Written::Outputs);
         }
         Ok(Expansion::Gcode(merged.gcode))
     }
 
     /// Klipper hands a macro its own lists and dicts, not copies, so `append` and `update` last.
-    fn keep_changes_in_place(&mut self, owner: &str, paths: &[template::Path]) {
-        let containers = self.memory.of(owner).filter(|(_, old)| old.as_object().is_some());
+    fn keep_changes_in_place(&self, owner: &str, paths: &[template::Path], state: &mut State) {
+        let containers = self.defaults.of(owner, state).filter(|(_, old)| old.as_object().is_some());
         let changes = containers.filter_map(|(name, old)| {
             let mut left = paths.iter().filter_map(|path| path.context.get_attr(name).ok());
             let new = left.find(|new| value::repr(new) != value::repr(old))?;
             Some((name.clone(), if paths.len() == 1 { new } else { unknown(name) }))
         });
         for (name, value) in changes.collect::<Vec<_>>() {
-            Arc::make_mut(&mut self.memory).set(owner, &name, value);
+            variables::set(state, owner, &name, value);
         }
     }
 }

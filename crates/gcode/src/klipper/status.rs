@@ -5,11 +5,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use minijinja::Value;
 use minijinja::value::{Enumerator, Object, ValueKind};
+use seqguard_geometry::Vec3;
 
 use super::facts::{Facts, at};
 use super::template::value::{coord, dict, list, open, shared, thaw, unknown};
-use super::{Memory, Snapshot, axes};
-use seqguard_geometry::Vec3;
+use super::variables::{SAVED, Variables};
+use super::{Klipper, axes};
+use crate::machine::state::DefinedObject;
+use crate::machine::{State, extruder_number};
 
 /// Objects that a printer has without a section of their own.
 const IMPLIED: [&str; 17] = [
@@ -39,9 +42,10 @@ const PROBES: [&str; 7] =
 #[derive(Debug)]
 pub(super) struct Printer {
     facts: Arc<Facts>,
-    memory: Arc<Memory>,
-    /// `None` for a timer, which fires at no known place in the job.
-    now: Option<Arc<Snapshot>>,
+    defaults: Arc<Variables>,
+    state: State,
+    /// A timer fires at no known place in the job, so of the state only the variables count.
+    is_for_timer: bool,
     /// As in Klipper, each object is copied when a template first reads it.
     read: Mutex<BTreeMap<String, Value>>,
 }
@@ -64,9 +68,17 @@ impl Object for Printer {
 }
 
 impl Printer {
-    pub(super) fn value(facts: &Arc<Facts>, memory: &Arc<Memory>, now: Option<&Arc<Snapshot>>) -> Value {
-        let (facts, memory) = (Arc::clone(facts), Arc::clone(memory));
-        Value::from_object(Self { facts, memory, now: now.cloned(), read: Mutex::default() })
+    pub(super) fn value(klipper: &Klipper, state: &State) -> Value {
+        Self::of(klipper, state, false)
+    }
+
+    pub(super) fn for_timer(klipper: &Klipper, state: &State) -> Value {
+        Self::of(klipper, state, true)
+    }
+
+    fn of(klipper: &Klipper, state: &State, is_for_timer: bool) -> Value {
+        let (facts, defaults) = (Arc::clone(&klipper.facts), Arc::clone(&klipper.defaults));
+        Value::from_object(Self { facts, defaults, state: state.clone(), is_for_timer, read: Mutex::default() })
     }
 
     fn has(&self, name: &str) -> bool {
@@ -83,8 +95,8 @@ impl Printer {
     fn object(&self, name: &str) -> Value {
         if let Some(owner) = self.facts.sections.get(name).and_then(|section| section.instance_of("gcode_macro")) {
             // By the time that a timer fires, any flag may have been set from outside the job.
-            let is_stale = |value: &Value| self.now.is_none() && value.kind() == ValueKind::Bool;
-            let variables = self.memory.of(owner).map(|(key, value)| {
+            let is_stale = |value: &Value| self.is_for_timer && value.kind() == ValueKind::Bool;
+            let variables = self.defaults.of(owner, &self.state).map(|(key, value)| {
                 (key, if is_stale(value) { unknown(format!("{owner}.{key}")) } else { thaw(value) })
             });
             return dict(variables);
@@ -98,63 +110,67 @@ impl Printer {
                 let commands = self.facts.live.get(name).and_then(|gcode| at(gcode, &["commands"]));
                 commands.map(|commands| ("commands", commands)).into_iter().collect()
             }
-            _ => self.now.as_ref().map_or_else(Vec::new, |now| self.simulated(name, now)),
+            _ if self.is_for_timer => Vec::new(),
+            _ => self.simulated(name),
         };
         open(format!("printer.{name}"), known)
     }
 
     fn saved(&self) -> Value {
-        let variables = self.memory.of(Memory::SAVED).map(|(key, value)| (key, thaw(value)));
+        let variables = self.defaults.of(SAVED, &self.state).map(|(key, value)| (key, thaw(value)));
         let is_whole = self.facts.live.contains_key("save_variables");
         if is_whole { dict(variables) } else { open("printer.save_variables.variables", variables) }
     }
 
-    fn simulated(&self, name: &str, now: &Snapshot) -> Vec<(&'static str, Value)> {
-        let either = |paused: &str, printing: &str| Value::from(if now.paused { paused } else { printing });
-        let outputs_known = !self.memory.outputs_unknown;
+    fn simulated(&self, name: &str) -> Vec<(&'static str, Value)> {
+        let State { motion, outputs, memory, .. } = &self.state;
+        let either = |paused: &str, printing: &str| Value::from(if memory.is_paused { paused } else { printing });
         match name {
             "gcode_move" => vec![
-                ("position", coord(now.position)),
-                ("gcode_position", coord(now.gcode_position)),
-                ("homing_origin", coord(now.homing_origin)),
-                ("absolute_coordinates", now.absolute_coordinates.into()),
-                ("absolute_extrude", now.absolute_extrude.into()),
-                ("speed", now.speed.into()),
+                ("position", with_e(motion.at, motion.e)),
+                ("gcode_position", with_e(motion.position(), motion.e)),
+                ("homing_origin", with_e(motion.origin, 0.0)),
+                ("absolute_coordinates", (!motion.relative).into()),
+                ("absolute_extrude", (!motion.relative_e).into()),
+                ("speed", if motion.feed > 0.0 { motion.feed } else { 1500.0 }.into()),
             ],
-            "pause_resume" => vec![("is_paused", now.paused.into())],
+            "pause_resume" => vec![("is_paused", memory.is_paused.into())],
             "print_stats" => vec![("state", either("paused", "printing"))],
             "idle_timeout" => vec![("state", either("Ready", "Printing"))],
-            "virtual_sdcard" => vec![("is_active", (!now.paused).into())],
-            "exclude_object" => vec![("objects", list(now.objects.iter().map(defined_object)))],
-            "fan" if outputs_known => vec![("speed", now.fan.into())],
-            "heater_bed" if outputs_known => vec![("target", now.bed_target.into())],
-            _ if outputs_known && name == self.extruder(now) => {
-                let least = self.facts.sections.number(name, "min_extrude_temp").unwrap_or(170.0);
-                let mut known = vec![("target", now.hotend_target.into())];
-                // A job that extrudes has waited for its target. Below that, the nozzle may or may not have cooled.
-                known.extend((now.hotend_target >= least).then(|| ("can_extrude", true.into())));
-                known
-            }
-            _ => Vec::new(),
+            "virtual_sdcard" => vec![("is_active", (!memory.is_paused).into())],
+            "exclude_object" => vec![("objects", list(memory.objects.iter().map(defined_object)))],
+            "fan" if !outputs.fan_is_unsure => vec![("speed", outputs.fan.into())],
+            "heater_bed" => outputs.bed.known_target().map(|target| ("target", target.into())).into_iter().collect(),
+            _ => self.hotend(name).unwrap_or_default(),
         }
     }
 
-    fn extruder(&self, now: &Snapshot) -> String {
-        let numbered = format!("extruder{}", now.tool);
+    fn hotend(&self, name: &str) -> Option<Vec<(&'static str, Value)>> {
+        let tool = if name == self.extruder() { self.state.motion.tool } else { extruder_number(name)? };
+        let target = self.state.outputs.tool(tool).hotend.known_target()?;
+        let least = self.facts.sections.number(name, "min_extrude_temp").unwrap_or(170.0);
+        let mut known = vec![("target", target.into())];
+        // A job that extrudes has waited for its target. Below that, the nozzle may or may not have cooled.
+        known.extend((target >= least).then(|| ("can_extrude", true.into())));
+        Some(known)
+    }
+
+    /// The section of the extruder in use.
+    fn extruder(&self) -> String {
+        let numbered = format!("extruder{}", self.state.motion.tool);
         if self.facts.sections.get(&numbered).is_some() { numbered } else { "extruder".to_owned() }
     }
 
     /// It lists all its keys, since macros ask for `cone_start_z` to tell a delta.
     fn toolhead(&self) -> Value {
         let sections = &self.facts.sections;
-        let corner = |point: Vec3| coord([point.x, point.y, point.z, 0.0]);
-        let now = self.now.as_deref();
+        let now = Some(&self.state.motion).filter(|_| !self.is_for_timer);
         let mut known = vec![
-            ("position", now.map(|now| coord(now.position))),
-            ("homed_axes", now.map(|now| if now.homed { "xyz" } else { "" }.into())),
-            ("extruder", Some(now.map_or_else(|| "extruder".to_owned(), |now| self.extruder(now)).into())),
-            ("axis_minimum", self.facts.limits.map(|(least, _)| corner(least))),
-            ("axis_maximum", self.facts.limits.map(|(_, greatest)| corner(greatest))),
+            ("position", now.map(|now| with_e(now.at, now.e))),
+            ("homed_axes", now.map(|now| if now.is_homed { "xyz" } else { "" }.into())),
+            ("extruder", Some(self.extruder().into())),
+            ("axis_minimum", self.facts.limits.map(|(least, _)| with_e(least, 0.0))),
+            ("axis_maximum", self.facts.limits.map(|(_, greatest)| with_e(greatest, 0.0))),
             ("max_velocity", sections.number("printer", "max_velocity").map(Value::from)),
         ];
         let others = "max_accel max_accel_to_decel minimum_cruise_ratio square_corner_velocity print_time \
@@ -171,7 +187,11 @@ impl Printer {
     }
 }
 
-fn defined_object((name, outline): &(String, Vec<[f64; 2]>)) -> Value {
+fn with_e(point: Vec3, e: f64) -> Value {
+    coord([point.x, point.y, point.z, e])
+}
+
+fn defined_object(DefinedObject { name, outline }: &DefinedObject) -> Value {
     let mut known = vec![("name", name.into()), ("center", unknown("printer.exclude_object.objects.center"))];
     if !outline.is_empty() {
         known.push(("polygon", list(outline.iter().map(|corner| list(corner.map(Value::from))))));

@@ -1,28 +1,34 @@
+use std::collections::BTreeMap;
+
 use super::*;
+use crate::machine::state::DefinedObject;
 
-fn fixture() -> Klipper {
-    Klipper::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures/macros/printer.cfg")).unwrap()
+/// A printer in the middle of a job.
+#[derive(Clone)]
+struct Printing {
+    config: Klipper,
+    state: State,
 }
 
-fn config(text: &str) -> Klipper {
-    Klipper::parse(text, Path::new("printer.cfg")).unwrap()
+fn fixture() -> Printing {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures/macros/printer.cfg");
+    printing(Klipper::load(&path).unwrap())
 }
 
-fn printing() -> Snapshot {
-    let position = [50.0, 60.0, 7.0, 0.0];
-    let objects = vec![("A".to_owned(), vec![[40.0, 50.0], [60.0, 50.0], [60.0, 70.0]])];
-    Snapshot {
-        position,
-        gcode_position: position,
-        absolute_coordinates: true,
-        homed: true,
-        objects,
-        ..Snapshot::default()
-    }
+fn config(text: &str) -> Printing {
+    printing(Klipper::parse(text, Path::new("printer.cfg")).unwrap())
+}
+
+fn printing(config: Klipper) -> Printing {
+    let motion = Motion { at: Vec3::new(50.0, 60.0, 7.0), relative_e: true, is_homed: true, ..Motion::default() };
+    let mut state = State { motion, ..State::default() };
+    let outline = vec![[40.0, 50.0], [60.0, 50.0], [60.0, 70.0]];
+    state.memory_mut().objects = Arc::new(vec![DefinedObject { name: "A".to_owned(), outline }]);
+    Printing { config, state }
 }
 
 /// Runs a line down to built-in commands, and returns those joined by `|`.
-fn run(klipper: &mut Klipper, line: &str) -> Result<String, String> {
+fn run(klipper: &mut Printing, line: &str) -> Result<String, String> {
     let (name, words) = commands::split(line);
     let raw = words.join(" ");
     let mut params: BTreeMap<String, String> =
@@ -30,8 +36,8 @@ fn run(klipper: &mut Klipper, line: &str) -> Result<String, String> {
     if let Some((_, value)) = raw.split_once("VALUE=") {
         params.insert("VALUE".to_owned(), value.trim_matches('"').to_owned());
     }
-    match klipper.meaning(&name) {
-        Meaning::Macro => match klipper.expand(&name, &params, &raw, &printing()) {
+    match klipper.config.meaning(&name) {
+        Meaning::Macro => match klipper.config.expand(&name, &params, &raw, &mut klipper.state) {
             Expansion::Gcode(gcode) => {
                 let lines = gcode.lines().map(|line| run(klipper, line)).collect::<Result<Vec<_>, _>>()?;
                 Ok(lines.into_iter().filter(|line| !line.is_empty()).collect::<Vec<_>>().join("|"))
@@ -40,7 +46,7 @@ fn run(klipper: &mut Klipper, line: &str) -> Result<String, String> {
             Expansion::Unclear(reason) => Err(reason),
         },
         Meaning::Renamed(original) => Ok(format!("{original} {raw}").trim().to_owned()),
-        _ => match klipper.remember(&name, &params) {
+        _ => match klipper.config.remember(Action::of(Name::parse(&name)), &params, &mut klipper.state) {
             Some(reason) => Err(reason),
             None if name.ends_with("_VARIABLE") || name == "UPDATE_DELAYED_GCODE" => Ok(String::new()),
             None => Ok(format!("{name} {raw}").trim().to_owned()),
@@ -56,7 +62,7 @@ fn called(body: &str, others: &str) -> Result<String, String> {
 
 #[test]
 fn limits_and_homing_come_from_the_steppers_and_the_saved_block() {
-    let klipper = fixture();
+    let klipper = fixture().config;
     assert_eq!(klipper.limits, Some((Vec3::new(0.0, -2.0, 0.0), Vec3::new(250.0, 250.0, 240.0))));
     let home = klipper.home.unwrap();
     assert_eq!((home.corner.x, home.z_at.unwrap().y, home.z_at_top, klipper.home_lift), (250.0, 120.0, false, 10.0));
@@ -161,8 +167,11 @@ fn renames_chain_in_the_order_of_the_sections() {
 fn homing_override_takes_only_its_axes() {
     let mut klipper = config("[homing_override]\naxes: z\nset_position_z: 0\ngcode:\n G1 Z5\n G28\n");
     let axis = |name: &str| BTreeMap::from([(name.to_owned(), String::new())]);
-    assert_eq!(klipper.expand_homing(&axis("X"), &printing()), None);
-    assert_eq!(klipper.expand_homing(&axis("Z"), &printing()), Some(Expansion::Gcode("G92 Z0\n\nG1 Z5\nG28".into())));
+    assert_eq!(klipper.config.expand_homing(&axis("X"), &mut klipper.state), None);
+    assert_eq!(
+        klipper.config.expand_homing(&axis("Z"), &mut klipper.state),
+        Some(Expansion::Gcode("G92 Z0\n\nG1 Z5\nG28".into()))
+    );
 }
 
 #[test]
@@ -177,8 +186,8 @@ fn moonrakers_status_brings_live_variables_and_the_list_of_commands() {
             "save_variables": {"variables": {"y": 8}}, "gcode_macro t": {"x": 7}}}}"#,
     );
     assert_eq!(run(&mut klipper, "T").unwrap(), "G1 X7 Y8 Z3");
-    assert_eq!((klipper.meaning("M600"), klipper.meaning("G1")), (Meaning::Absent, Meaning::Other));
-    assert_eq!(klipper.limits.unwrap().1.x, 200.5);
+    assert_eq!((klipper.config.meaning("M600"), klipper.config.meaning("G1")), (Meaning::Absent, Meaning::Other));
+    assert_eq!(klipper.config.limits.unwrap().1.x, 200.5);
 }
 
 #[test]

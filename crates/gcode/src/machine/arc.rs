@@ -2,8 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use crate::{Fault, limits};
 use seqguard_geometry::{Vec2, Vec3};
+
+use crate::{Fault, limits};
 
 /// How far a segment may stray from its arc, in millimetres.
 const TOLERANCE: f64 = 0.04;

@@ -1,16 +1,16 @@
 //! `G28` and probing.
 
+use seqguard_geometry::{Home, Vec2, Vec3};
+
 use super::{DoubtKind, Machine, Observer};
 use crate::Fault;
 use crate::read::words::Reading;
-use seqguard_geometry::Home;
-use seqguard_geometry::{Vec2, Vec3};
 
 impl Machine<'_> {
     fn known_home(&self) -> Option<Home> {
         let printer = self.setup.printer;
         let delta = printer.bed.is_round.then_some(Home { corner: Vec2::ZERO, z_at: None, z_at_top: true });
-        printer.home.or(self.klipper.as_ref().and_then(|klipper| klipper.home)).or(delta)
+        printer.home.or(self.setup.klipper.and_then(|klipper| klipper.home)).or(delta)
     }
 
     /// Where homing goes; the bed's lowest corner if nothing says.
@@ -28,11 +28,12 @@ impl Machine<'_> {
         let is_delta = self.setup.printer.bed.is_round && home.z_at_top;
         let named = b"XYZ".map(|letter| self.words.names(letter));
         let [x, y, z] = if named == [false; 3] || is_delta { [true; 3] } else { named };
-        let lift = self.klipper.as_ref().map_or(0.0, |klipper| klipper.home_lift);
-        let start_z = if is_delta { self.setup.ceiling() } else { self.state.head().z.max(lift) };
+        let lift = self.setup.klipper.map_or(0.0, |klipper| klipper.home_lift);
+        let start_z = if is_delta { self.setup.ceiling() } else { self.state.motion.head().z.max(lift) };
         self.rise_to(start_z, observer)?;
-        (self.state.at.z, self.state.lift, self.state.firmware_retracted) = (start_z, 0.0, false);
-        let start = self.state.at;
+        (self.state.motion.at.z, self.state.motion.lift, self.state.motion.retraction.in_firmware) =
+            (start_z, 0.0, false);
+        let start = self.state.motion.at;
         let end = Vec2::new(if x { home.corner.x } else { start.x }, if y { home.corner.y } else { start.y });
         for point in [Vec2::new(end.x, start.y), end] {
             self.go(point.at_height(start.z), 0.0, observer)?;
@@ -48,24 +49,24 @@ impl Machine<'_> {
         if !is_known {
             self.doubt_other_homes(start, [x, y, z], observer);
         }
-        let state = &mut self.state;
+        let motion = &mut self.state.motion;
         let base = |homed: bool, origin: f64, base: f64| if homed { origin } else { base };
-        state.base = Vec3::new(
-            base(x, state.origin.x, state.base.x),
-            base(y, state.origin.y, state.base.y),
-            base(z, state.origin.z, state.base.z),
+        motion.base = Vec3::new(
+            base(x, motion.origin.x, motion.base.x),
+            base(y, motion.origin.y, motion.base.y),
+            base(z, motion.origin.z, motion.base.z),
         );
-        state.position_unknown = [
-            if x { !is_known } else { state.position_unknown[0] },
-            if y { !is_known } else { state.position_unknown[1] },
+        motion.position_unknown = [
+            if x { !is_known } else { motion.position_unknown[0] },
+            if y { !is_known } else { motion.position_unknown[1] },
         ];
-        self.environment.homed = true;
+        self.state.motion.is_homed = true;
         Ok(())
     }
 
     fn rise_to(&mut self, z: f64, observer: &mut impl Observer) -> Result<(), Fault> {
-        if z > self.state.head().z {
-            self.go(self.state.at.xy().at_height(z - self.state.lift), 0.0, observer)
+        if z > self.state.motion.head().z {
+            self.go(self.state.motion.at.xy().at_height(z - self.state.motion.lift), 0.0, observer)
         } else {
             Ok(())
         }
@@ -89,7 +90,7 @@ impl Machine<'_> {
 
     /// `G30` or `PROBE`: down to the bed where the head stands, or where the line says.
     pub(super) fn probe_here(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
-        let at = self.state.at;
+        let at = self.state.motion.at;
         let spot = Vec2::new(self.length(b'X').unwrap_or(at.x), self.length(b'Y').unwrap_or(at.y));
         self.go(spot.at_height(at.z), 0.0, observer)?;
         self.go(spot.at_height(0.0), 0.0, observer)

@@ -1,110 +1,42 @@
 //! The simulated printer: runs lines, and tells an observer how the head moves.
+//!
+//! The [`table`] says what each command does, and the [`State`] holds the result.
 
 mod arc;
-mod codes;
+mod execute;
+mod frames;
+mod heat;
 mod homing;
 mod macros;
 mod motion;
-mod named;
-mod state;
-mod vocabulary;
+mod observer;
+pub mod state;
+pub mod table;
+mod tools;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
-pub use arc::Plane;
-pub use state::State;
+use seqguard_geometry::Vec3;
 
-use crate::klipper::Klipper;
-use crate::read::words::{Name, Reading, Words};
-use crate::read::{Command, Line, Marker};
+pub use self::arc::Plane;
+pub use self::heat::extruder_number;
+pub use self::observer::{Command, Doubt, DoubtKind, Event, Move, Observer};
+pub use self::state::{Motion, State};
+pub use self::table::{Action, Family, Reach};
+use crate::read::words::{Name, Words};
+use crate::read::{LabelStyle, Labels, Line, Marker, dialect};
 use crate::{Fault, Firmware, Setup, limits};
-use seqguard_geometry::{Vec2, Vec3};
 
-/// A straight move of the head, in machine coordinates. An arc comes as several.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Move {
-    pub from: Vec3,
-    pub to: Vec3,
-    /// Filament fed, in millimetres; negative when it is drawn back.
-    pub fed: f64,
-    /// It feeds filament while it moves sideways.
-    pub extrudes: bool,
-    /// From the head's position to the nozzle in use.
-    pub nozzle: Vec2,
-    /// An earlier [`Doubt`] has left it open where the head really is.
-    pub position_unknown: bool,
-}
-
-/// A command whose moves cannot be told.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Doubt {
-    pub kind: DoubtKind,
-    /// The command, in upper case.
-    pub command: String,
-    /// Why a macro that the printer has could not be followed.
-    pub detail: Option<String>,
-    /// The nozzle's height at the call.
-    pub z: f64,
-}
-
-/// What such a command is taken to be able to do.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum DoubtKind {
-    /// Go anywhere, at its height or above: a macro, a pause, a tool change.
-    Roams,
-    /// Come down to the bed anywhere: probing, a start macro.
-    Probes,
-    /// Shift the coordinates of all later moves.
-    Shifts,
-    /// Make this move instead: homing, when the config does not say where home is.
-    HomesAlong(Vec3, Vec3),
-    /// Home Z at a place that the config does not give.
-    HomesZ,
-}
-
-/// What a line does besides moving the head.
-#[derive(Clone, Debug)]
-pub enum Event<'a> {
-    Doubt(Doubt),
-    /// Klipper ends the job with an error here. The rest is followed all the same.
-    Stops(&'a str),
-    /// The job waits for the user.
-    Pauses,
-    /// A macro is about to run.
-    Expands,
-    ChangesTool,
-}
-
-/// Receives what a [`Machine`] does.
-pub trait Observer {
-    /// Every move, also one that only feeds filament or sets the feed rate.
-    fn moved(&mut self, _step: &Move) -> Result<(), Fault> {
-        Ok(())
-    }
-    /// Every other command, before it runs; those inside macros too.
-    fn command(&mut self, _command: &Command) {}
-    fn marker(&mut self, _marker: &Marker) {}
-    fn event(&mut self, _event: Event) {}
-}
-
-impl Observer for () {}
-
-/// A printer's firmware, as far as it decides where the head goes.
+/// A printer's firmware, as far as it decides where the head goes and what it prints with.
 pub struct Machine<'a> {
     pub state: State,
     /// Some line so far would have run differently on the other firmware.
     pub firmwares_differ: bool,
     setup: Setup<'a>,
     firmware: Firmware,
-    klipper: Option<Klipper>,
     /// No macro has taken the place of `G0` to `G3`.
     moves_are_built_in: bool,
-    is_simplify3d: bool,
     words: Words,
-    saved: BTreeMap<String, State>,
-    tool_offsets: Vec<Vec2>,
-    retract_lift: f64,
-    environment: macros::Environment,
     /// The macros being run, outermost first.
     calls: Vec<String>,
     lines: u64,
@@ -119,25 +51,21 @@ impl<'a> Machine<'a> {
             firmwares_differ: false,
             setup,
             firmware,
-            klipper: setup.klipper.cloned(),
             moves_are_built_in: true,
-            is_simplify3d: false,
             words: Words::default(),
-            saved: BTreeMap::new(),
-            tool_offsets: setup.printer.tool_offsets.clone(),
-            retract_lift: setup.klipper.map_or(0.0, |klipper| klipper.retract_lift),
-            environment: macros::Environment::default(),
             calls: Vec::new(),
             lines: 0,
             macro_steps: 0,
             macro_steps_before_call: 0,
         };
-        machine.state.at = machine.home().corner.at_height(0.0);
+        machine.state.motion.at = machine.home().corner.at_height(0.0);
+        machine.state.motion.z_hop = machine.configured_z_hop();
+        machine.state.memory_mut().tool_offsets.clone_from(&setup.printer.tool_offsets);
         machine.moves_are_built_in = !["G0", "G1", "G2", "G3"].iter().any(|name| machine.is_macro(name));
         machine
     }
 
-    /// The parameters of the last line, unless it called a macro.
+    /// A parameter of the last line.
     pub fn parameter(&self, letter: u8) -> Option<f64> {
         self.words.get(letter)
     }
@@ -166,47 +94,46 @@ impl<'a> Machine<'a> {
     #[inline(never)]
     fn run_general(&mut self, line: &[u8], observer: &mut impl Observer) -> Result<(), Fault> {
         let in_job = self.calls.is_empty();
-        if in_job
-            && !line.is_ascii()
-            && std::str::from_utf8(line).is_err()
-            && self.setup.firmware() == Some(Firmware::Klipper)
-        {
-            observer.event(Event::Stops("text that is not UTF-8"));
+        if in_job && !line.is_ascii() && std::str::from_utf8(line).is_err() {
+            self.klipper_stops("text that is not UTF-8", observer);
         }
-        if let Some(comment) = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii_start().strip_prefix(b";")
-        {
-            self.is_simplify3d |=
-                comment.starts_with(b" G-Code generated by Simplify3D") || comment.starts_with(b"   processName,");
-            Marker::from_comment(comment, self.is_simplify3d)
-                .filter(|_| in_job)
-                .inspect(|marker| observer.marker(marker));
+        let unmarked = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
+        if let Some(comment) = unmarked.trim_ascii_start().strip_prefix(b";") {
+            self.state.annotations.is_simplify3d |= dialect::is_simplify3d_signature(comment);
+            if let Some(marker) = dialect::read_comment(comment).filter(|_| in_job) {
+                self.annotate(&marker, line, observer);
+            }
             return Ok(());
         }
         let reading = self.words.read(line, self.firmware)?;
-        self.firmwares_differ |= reading.differs && vocabulary::spelling_matters(reading.name);
+        self.firmwares_differ |= reading.differs && table::spelling_matters(reading.name);
         if reading.name == Name::None {
             return Ok(());
         }
         if reading.malformed {
             self.klipper_stops("a move that it cannot parse", observer);
         }
-        if !matches!(reading.name, Name::Code { letter: b'G', main: 0..=3, sub: 0 }) {
-            let command = Command { name: reading.name, words: &self.words, rest: reading.rest };
-            Marker::from_command(&command).filter(|_| in_job).inspect(|marker| observer.marker(marker));
-            observer.command(&command);
+        let action = Action::of(reading.name);
+        if action == Action::Still
+            && let Some(marker) = dialect::read_command(reading.name, &self.words, reading.rest).filter(|_| in_job)
+        {
+            self.annotate(&marker, line, observer);
         }
-        if self.klipper.is_none() && self.setup.macros.is_empty() {
-            return self.built_in(&reading, observer);
+        if !action.is_move() {
+            observer.command(&Command { name: reading.name, action, words: &self.words, rest: reading.rest });
         }
-        self.dispatch(&reading, observer)
+        self.dispatch(action, &reading, observer)
     }
 
-    fn built_in(&mut self, reading: &Reading, observer: &mut impl Observer) -> Result<(), Fault> {
-        match reading.name {
-            Name::None => Ok(()),
-            Name::Code { letter, main, sub } => self.code(letter, main, sub, reading, observer),
-            Name::Word(_) => self.named(reading, observer),
+    fn annotate(&mut self, marker: &Marker, line: &[u8], observer: &mut impl Observer) {
+        let annotations = &mut self.state.annotations;
+        match marker {
+            Marker::Open { style: LabelStyle::Process, .. } if !annotations.is_simplify3d => return,
+            Marker::Feature(feature) => (annotations.feature, annotations.feature_line) = (*feature, Some(line.into())),
+            _ if Labels::concern(marker) => Arc::make_mut(&mut annotations.labels).apply(marker, line),
+            _ => {}
         }
+        observer.marker(marker, &annotations.labels);
     }
 
     fn klipper_stops(&mut self, at_what: &str, observer: &mut impl Observer) {
@@ -216,17 +143,17 @@ impl<'a> Machine<'a> {
     }
 
     fn doubt(&mut self, kind: DoubtKind, command: String, detail: Option<String>, observer: &mut impl Observer) {
-        observer.event(Event::Doubt(Doubt { kind, command, detail, z: self.state.head().z }));
+        observer.event(Event::Doubt(Doubt { kind, command, detail, z: self.state.motion.head().z }));
     }
 
-    /// A command that may leave the head anywhere.
-    fn lose_track(&mut self, command: String, detail: Option<String>, observer: &mut impl Observer) {
-        let kind = vocabulary::opaque_kind(&command);
-        if vocabulary::is_pause(&command) {
+    /// A command that may take the head anywhere. `action` is what its name stands for.
+    fn lose_track(&mut self, action: Action, command: String, detail: Option<String>, observer: &mut impl Observer) {
+        if action.pauses() {
             observer.event(Event::Pauses);
-        } else if !command.starts_with('T') || command[1..].parse::<u8>().is_err() {
-            self.state.position_unknown = [true; 2];
+        } else if !matches!(action, Action::SelectTool(_)) {
+            self.state.motion.position_unknown = [true; 2];
         }
+        let kind = if action.reach() == Reach::Probes { DoubtKind::Probes } else { DoubtKind::Roams };
         self.doubt(kind, command, detail, observer);
     }
 }

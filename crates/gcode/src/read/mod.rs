@@ -1,12 +1,13 @@
 //! Bytes in; lines, commands and the slicers' markers out. Everything here streams.
 
 pub mod container;
-mod ending;
+pub mod dialect;
+mod labels;
 mod lines;
-mod markers;
+mod marker;
 pub mod words;
 
-pub use ending::{Completeness, Ending};
+pub use labels::{Label, Labels};
 pub use lines::{Line, Lines};
-pub use markers::{Feature, LabelStyle, Marker, after, shown_name};
-pub use words::{Command, Name, named_parameters, number_length};
+pub use marker::{Feature, LabelStyle, Marker, after};
+pub use words::{Name, named_parameters, number_length};

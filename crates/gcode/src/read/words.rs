@@ -28,7 +28,12 @@ impl Words {
 
     /// Whether the letter is on the line, with or without a number.
     pub fn names(&self, letter: u8) -> bool {
-        (self.valued | self.bare) & 1 << slot(letter) != 0
+        self.letters() & 1 << slot(letter) != 0
+    }
+
+    /// One bit for each letter on the line.
+    pub fn letters(&self) -> u32 {
+        self.valued | self.bare
     }
 
     #[inline]
@@ -243,15 +248,44 @@ pub enum Name<'a> {
     Word(&'a [u8]),
 }
 
-impl Name<'_> {
+impl<'a> Name<'a> {
+    /// Reads one upper-case word of a macro. What is not just a letter and a number is a name.
+    pub fn parse(word: &'a str) -> Self {
+        let code = || {
+            let (&letter, _) = word.as_bytes().split_first().filter(|(letter, _)| b"GMT".contains(letter))?;
+            let (main, sub) = word[1..].split_once('.').unwrap_or((&word[1..], "0"));
+            Some(Self::Code { letter, main: main.parse().ok()?, sub: sub.parse().ok()? })
+        };
+        if word.is_empty() { Self::None } else { code().unwrap_or(Self::Word(word.as_bytes())) }
+    }
+
+    /// Appends the name in upper case.
+    pub fn write(self, out: &mut Vec<u8>) {
+        fn push_digits(out: &mut Vec<u8>, number: u16) {
+            if number >= 10 {
+                push_digits(out, number / 10);
+            }
+            out.push(b'0' + (number % 10) as u8);
+        }
+        match self {
+            Self::None => {}
+            Self::Code { letter, main, sub } => {
+                out.push(letter);
+                push_digits(out, main);
+                if sub > 0 {
+                    out.push(b'.');
+                    push_digits(out, sub);
+                }
+            }
+            Self::Word(word) => out.extend(word.iter().take(80).map(u8::to_ascii_uppercase)),
+        }
+    }
+
     /// The name in upper case.
     pub fn text(self) -> String {
-        match self {
-            Self::None => String::new(),
-            Self::Code { letter, main, sub: 0 } => format!("{}{main}", letter as char),
-            Self::Code { letter, main, sub } => format!("{}{main}.{sub}", letter as char),
-            Self::Word(word) => String::from_utf8_lossy(&word[..word.len().min(80)]).to_ascii_uppercase(),
-        }
+        let mut text = Vec::with_capacity(24);
+        self.write(&mut text);
+        String::from_utf8(text).unwrap_or_default()
     }
 
     pub fn is(self, word: &str) -> bool {
@@ -271,17 +305,11 @@ pub struct Reading<'a> {
     pub malformed: bool,
 }
 
-/// A command other than a move, as an [`Observer`](crate::machine::Observer) sees it.
-#[derive(Clone, Copy, Debug)]
-pub struct Command<'a> {
-    pub name: Name<'a>,
-    pub words: &'a Words,
-    /// The text after the name, without the comment.
-    pub rest: &'a [u8],
-}
+/// A command's parameters, by upper-case key.
+pub type Parameters = BTreeMap<String, String>;
 
-/// Splits `KEY=value KEY='two words'` as Klipper does. Keys come back in upper case.
-pub fn named_parameters(rest: &[u8]) -> BTreeMap<String, String> {
+/// Splits `KEY=value KEY='two words'` as Klipper does.
+pub fn named_parameters(rest: &[u8]) -> Parameters {
     let text = String::from_utf8_lossy(rest);
     let (mut items, mut quote) = (vec![String::new()], None);
     for character in text.chars() {
@@ -298,7 +326,7 @@ pub fn named_parameters(rest: &[u8]) -> BTreeMap<String, String> {
 }
 
 /// Splits `S200 T1` into the `params` that Klipper gives a macro with a name such as `M109`.
-pub fn lettered_parameters(rest: &[u8]) -> BTreeMap<String, String> {
+pub fn lettered_parameters(rest: &[u8]) -> Parameters {
     let upper = rest.to_ascii_uppercase();
     let mut runs = upper.chunk_by(|a, b| is_name_byte(a) == is_name_byte(b)).peekable();
     let mut parameters = BTreeMap::new();

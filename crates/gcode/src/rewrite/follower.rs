@@ -1,24 +1,12 @@
 //! Runs lines while keeping all that is needed to take a job up again at any of them.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::labels::Labels;
-use super::settings::{Change, Settings};
 use super::source::JobFile;
 use super::{Result, RewriteError};
 use crate::Fault;
-use crate::machine::{Doubt, DoubtKind, Event, Machine, Move, Observer, State};
-use crate::read::{Command, Feature, Line, Marker, Name, after};
-
-/// What is in force at a line besides the machine's state. Lines that change none of it share it.
-#[derive(Clone, Debug, Default)]
-pub struct Context {
-    pub settings: Rc<Settings>,
-    pub labels: Rc<Labels>,
-    pub feature: Feature,
-    /// The comment that named the feature.
-    pub feature_line: Option<Rc<Vec<u8>>>,
-}
+use crate::machine::{Action, Command, Doubt, DoubtKind, Event, Machine, Motion, Move, Observer, State};
+use crate::read::{Labels, Line, Marker};
 
 /// A place between two lines of a job.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +15,6 @@ pub struct Mark {
     /// The number of the line before it.
     pub line: u64,
     pub state: State,
-    pub context: Context,
 }
 
 /// What a line is to the rewriter.
@@ -72,58 +59,51 @@ pub struct Step {
 /// A machine with a place in a job.
 pub struct Follower<'a> {
     pub machine: Machine<'a>,
-    pub context: Context,
     pub offset: u64,
     pub line: u64,
     /// The last line was between a wipe's comments.
     pub is_wiping: bool,
-    /// The state before the last line, and its length.
-    before: (State, u64),
+    /// The motion before the last line, and its length.
+    before: (Motion, u64),
 }
 
 impl<'a> Follower<'a> {
     pub fn new(source: &JobFile<'a>) -> Self {
         let machine = Machine::new(source.setup, source.firmware);
-        Self { before: (machine.state, 0), machine, context: Context::default(), offset: 0, line: 0, is_wiping: false }
+        Self { before: (machine.state.motion, 0), machine, offset: 0, line: 0, is_wiping: false }
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { offset: self.offset, line: self.line, state: self.machine.state, context: self.context.clone() }
+        Mark { offset: self.offset, line: self.line, state: self.machine.state.clone() }
     }
 
-    /// The machine's state before the last line.
-    pub fn before(&self) -> &State {
+    /// The motion before the last line.
+    pub fn before(&self) -> &Motion {
         &self.before.0
     }
 
-    /// The place before the last line, given the context there. A move leaves the context as it is.
-    pub fn mark_before(&self, context: &Context) -> Mark {
-        Mark {
-            offset: self.offset - self.before.1,
-            line: self.line - 1,
-            state: self.before.0,
-            context: context.clone(),
-        }
+    /// The place before the last line, which has changed nothing but the motion: a move, or a layer's comment.
+    pub fn mark_before_move(&self) -> Mark {
+        self.mark_before(self.machine.state.clone())
+    }
+
+    /// The place before the last line, given a state from which only moves have led there.
+    pub fn mark_before(&self, earlier: State) -> Mark {
+        let (motion, length) = self.before;
+        Mark { offset: self.offset - length, line: self.line - 1, state: State { motion, ..earlier } }
     }
 
     pub fn seek(&mut self, mark: &Mark) {
         (self.offset, self.line, self.is_wiping) = (mark.offset, mark.line, false);
-        (self.machine.state, self.context) = (mark.state, mark.context.clone());
+        self.machine.state = mark.state.clone();
     }
 
     /// Runs a line, and shows `other` what the machine does too.
     #[inline(always)]
     pub fn run(&mut self, line: Line, other: &mut impl Observer) -> Result<Step> {
-        self.before = (self.machine.state, line.raw.len() as u64);
+        self.before = (self.machine.state.motion, line.raw.len() as u64);
         (self.offset, self.line) = (self.offset + line.raw.len() as u64, self.line + 1);
-        let mut watcher = Watcher {
-            step: Step::default(),
-            text: line.text,
-            tool: self.machine.state.tool,
-            context: &mut self.context,
-            is_wiping: &mut self.is_wiping,
-            other,
-        };
+        let mut watcher = Watcher { step: Step::default(), is_wiping: &mut self.is_wiping, other };
         self.machine.run(line.text, &mut watcher).map_err(|fault| RewriteError::Read(fault, self.line))?;
         Ok(watcher.step)
     }
@@ -131,9 +111,6 @@ impl<'a> Follower<'a> {
 
 struct Watcher<'a, O> {
     step: Step,
-    text: &'a [u8],
-    tool: u8,
-    context: &'a mut Context,
     is_wiping: &'a mut bool,
     other: &'a mut O,
 }
@@ -153,33 +130,25 @@ impl<O: Observer> Observer for Watcher<'_, O> {
     }
 
     fn command(&mut self, command: &Command) {
-        let change = Change::of(command, self.tool);
-        self.step.prepares |= matches!(command.name, Name::Code { letter: b'G', main: 28, sub: 0 });
+        self.step.prepares |= command.action == Action::Home;
         if self.step.kind == Kind::Comment {
-            self.step.kind = if change.is_some() { Kind::Setting } else { kind_of(command.name) };
-        }
-        if let Some(change) = change.or_else(|| Change::of_start_macro(command, self.tool)) {
-            Rc::make_mut(&mut self.context.settings).apply(change);
+            self.step.kind = kind_of(command.action);
         }
         self.other.command(command);
     }
 
-    fn marker(&mut self, marker: &Marker) {
+    fn marker(&mut self, marker: &Marker, labels: &Arc<Labels>) {
         match marker {
-            Marker::Open(..) | Marker::Close(_) | Marker::Name(..) => {
-                Rc::make_mut(&mut self.context.labels).apply(marker, self.text);
-                // Cura's clock closes a label, but it is more than a label.
-                self.step.kind = if after(self.text, ";TIME_ELAPSED").is_some() { Kind::Other } else { Kind::Label };
+            Marker::Open { .. } | Marker::Close(_) | Marker::Name(..) | Marker::Heading(_) => {
+                self.step.kind = Kind::Label
             }
+            Marker::Clock(_) => self.step.kind = Kind::Other,
             Marker::Layer => self.step.kind = Kind::Layer,
-            Marker::Feature(feature) => {
-                (self.context.feature, self.context.feature_line) = (*feature, Some(Rc::new(self.text.to_vec())));
-                self.step.kind = Kind::Feature;
-            }
+            Marker::Feature(_) => self.step.kind = Kind::Feature,
             Marker::Wipe(begins) => (*self.is_wiping, self.step.kind) = (*begins, Kind::Wipe),
             Marker::Header | Marker::Footer | Marker::Settings(_) => {}
         }
-        self.other.marker(marker);
+        self.other.marker(marker, labels);
     }
 
     fn event(&mut self, event: Event) {
@@ -192,14 +161,18 @@ impl<O: Observer> Observer for Watcher<'_, O> {
     }
 }
 
-fn kind_of(name: Name) -> Kind {
-    match name {
-        Name::Code { letter: b'G', main: 17..=21 | 90..=92, sub: 0 }
-        | Name::Code { letter: b'M', main: 82 | 83, sub: 0 } => Kind::Mode,
-        Name::Code { letter: b'G', main: 10 | 11, sub: 0 } => Kind::Retract,
-        Name::Code { letter: b'G', main: 4, .. } | Name::Code { letter: b'M', main: 620 | 621, .. } => Kind::ParkMove,
-        Name::Code { letter: b'T', main: 0..=254, .. } => Kind::Tool,
-        _ if name.is("SET_GCODE_OFFSET") => Kind::Mode,
+fn kind_of(action: Action) -> Kind {
+    match action {
+        Action::Plane(_)
+        | Action::Units { .. }
+        | Action::RelativeAxes(_)
+        | Action::RelativeExtrusion(_)
+        | Action::SetPosition
+        | Action::SetOffset => Kind::Mode,
+        Action::FirmwareRetraction { .. } => Kind::Retract,
+        Action::Dwell | Action::ToolScript { .. } => Kind::ParkMove,
+        Action::SelectTool(_) => Kind::Tool,
+        _ if action.is_setting() => Kind::Setting,
         _ => Kind::Other,
     }
 }

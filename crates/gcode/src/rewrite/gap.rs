@@ -4,10 +4,11 @@
 //! trip to a fixed place, such as a park or a purge chute, which is kept and only raised. Its other moves are
 //! travel, which is written anew. Its comments and commands go with the next piece.
 
+use seqguard_geometry::{Rect, Vec2};
+
 use super::Result;
 use super::follower::{Follower, Kind, Mark, Step};
 use super::source::JobFile;
-use seqguard_geometry::{Rect, Vec2};
 
 /// A travel that ends further than this from an object's bounds is not about that object.
 const AWAY: f64 = 10.0;
@@ -34,7 +35,7 @@ pub fn wipe_end(source: &JobFile, follower: &mut Follower, start: &Mark, end: u6
     follower.seek(start);
     source.lines(start.offset, end, |line| {
         let step = follower.run(line, &mut ())?;
-        let (before, now) = (follower.before(), &follower.machine.state);
+        let (before, now) = (follower.before(), &follower.machine.state.motion);
         let is_level = before.at.z == now.at.z && before.base == now.base && (before.relative || !now.relative);
         let (goes_on, draws_back) = match step.kind {
             Kind::Move => (
@@ -42,7 +43,7 @@ pub fn wipe_end(source: &JobFile, follower: &mut Follower, start: &Mark, end: u6
                     || (step.fed == 0.0 && (follower.is_wiping || (now.at - before.at).xy().length() < COAST)),
                 step.fed < 0.0,
             ),
-            Kind::Retract => (now.firmware_retracted, true),
+            Kind::Retract => (now.retraction.in_firmware, true),
             Kind::ParkMove | Kind::Tool => (false, false),
             kind => (true, kind == Kind::Wipe),
         };
@@ -89,19 +90,20 @@ pub fn custom_gcode(
     let (mut trip, mut trip_counts) = (None::<Mark>, false);
     follower.seek(start);
     source.lines(start.offset, end, |line| {
-        let context = follower.context.clone();
+        let before = follower.mark();
         let step = follower.run(line, &mut ())?;
-        let at = follower.machine.state.at.xy();
+        let at = follower.machine.state.motion.at.xy();
         if step.kind == Kind::Move && step.goes_sideways {
-            trip = around.is_away(at).then(|| trip.take().unwrap_or_else(|| follower.mark_before(&context)));
+            trip = around.is_away(at).then(|| trip.take().unwrap_or_else(|| before.clone()));
             trip_counts &= trip.is_some();
         }
-        let surplus = if step.kind == Kind::Move { (step.fed - follower.before().retracted).max(0.0) } else { 0.0 };
+        let surplus =
+            if step.kind == Kind::Move { (step.fed - follower.before().retraction.length).max(0.0) } else { 0.0 };
         let happens = matches!(step.kind, Kind::ParkMove | Kind::Tool) || step.fed > 0.0;
         trip_counts |= trip.is_some() && (happens || around.roaming.is_none_or(|bed| !bed.contains(at)));
         if step.extrudes || surplus > PURGE || (trip_counts && (happens || step.goes_sideways)) {
             let begins = custom_gcode.park.take().map(|(begins, _)| begins).or_else(|| trip.clone());
-            custom_gcode.park = Some((begins.unwrap_or_else(|| follower.mark_before(&context)), follower.offset));
+            custom_gcode.park = Some((begins.unwrap_or_else(|| before.clone()), follower.offset));
             custom_gcode.extra_prime = 0.0;
         } else {
             custom_gcode.extra_prime += surplus;

@@ -1,13 +1,15 @@
 //! The pieces of one output file, in the order in which it prints them.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::follower::{Follower, Kind, Mark};
+use seqguard_geometry::{Convex, Rect, Vec2};
+
+use super::follower::Mark;
 use super::grouping::{Grouped, Owner};
-use super::labels::Labels;
 use super::survey::{Amount, Piece, Survey};
 use super::{Result, RewriteError};
-use seqguard_geometry::{Convex, Rect, Vec2};
+use crate::Firmware;
+use crate::read::{Labels, dialect};
 
 /// A layer printed faster than this has hardly set when the next comes.
 const SHORT_LAYER_SECONDS: f64 = 5.0;
@@ -15,9 +17,11 @@ const SHORT_LAYER_SECONDS: f64 = 5.0;
 /// An object of a job, and where it goes.
 #[derive(Clone)]
 pub struct Placed<'j> {
+    /// The job that it is taken from.
     pub job: &'j Grouped<'j>,
     /// Indexes the job's groups.
     pub group: usize,
+    /// How far it moves on the bed.
     pub by: Vec2,
     /// A plain word to label it with, in place of the job's own labels.
     pub rename: Option<String>,
@@ -50,7 +54,7 @@ pub(super) struct Stop<'j> {
     pub placed: Option<Placed<'j>>,
     /// Around all of it, before it is moved. A travel that ends far from this is a trip to a fixed place.
     pub bounds: Rect,
-    pub labels: Option<Rc<Labels>>,
+    pub labels: Option<Arc<Labels>>,
     pub layers: u32,
 }
 
@@ -67,6 +71,7 @@ pub struct Itinerary<'j> {
     /// What the start code and the end code print.
     pub(super) fixed: Amount,
     pub(super) is_interleaved: bool,
+    /// What the user should know of the new job.
     pub warnings: Vec<String>,
 }
 
@@ -90,7 +95,7 @@ impl<'j> Itinerary<'j> {
         let end_is_fine = survey.pieces.last().is_some_and(|piece| last_trouble <= piece.end.line);
         Ok(Self {
             frame: survey,
-            opening: opening(survey, 0)?,
+            opening: survey.opening(0)?,
             closing: (survey.pieces.len(), end_is_fine),
             visits: survey.pieces.iter().enumerate().map(visit).collect(),
             objects: survey.pieces.iter().map(stop).collect(),
@@ -156,8 +161,8 @@ impl<'j> Itinerary<'j> {
             self.visits.push(Visit { survey, index, object, by, gaps, begins_layer, keeps_gap, dwell: 0.0 });
         }
         let group = &job.groups[placed.group];
-        let for_klipper = survey.source.setup.firmware() != Some(crate::Firmware::Marlin);
-        let labels = placed.rename.as_ref().map(|name| Rc::new(Labels::own(name, object, for_klipper)));
+        let for_klipper = survey.source.setup.firmware() != Some(Firmware::Marlin);
+        let labels = placed.rename.as_ref().map(|name| Arc::new(dialect::own_labels(name, object, for_klipper)));
         self.objects.push(Stop {
             placed: Some(placed.clone()),
             bounds: group.stack.footprint.bounds(),
@@ -167,7 +172,8 @@ impl<'j> Itinerary<'j> {
         let short = cool(&mut self.visits[first_visit..], least_layer_seconds);
         if short > 2 && job.is_interleaved && least_layer_seconds.is_none() {
             self.warnings.push(format!(
-                "{short} layers of \"{}\" now take under {SHORT_LAYER_SECONDS} s each and may not cool. --min-layer-time {SHORT_LAYER_SECONDS} waits after such layers.",
+                "{short} layers of \"{}\" now take under {SHORT_LAYER_SECONDS} s each and may not cool. \
+                 --min-layer-time {SHORT_LAYER_SECONDS} waits after such layers.",
                 group.name
             ));
         }
@@ -196,40 +202,6 @@ impl<'j> Itinerary<'j> {
     }
 }
 
-impl Grouped<'_> {
-    /// Around the object that a piece belongs to.
-    pub(super) fn bounds_of(&self, piece: usize) -> Rect {
-        match self.owners[piece] {
-            Owner::Group(group) => self.groups[group].stack.footprint.bounds(),
-            Owner::Bed | Owner::Nobody => self.survey.pieces[piece].amount.bounds,
-        }
-    }
-
-    /// A group's pieces, and the purge lines that the job draws just before any of them.
-    fn pieces_of(&self, group: usize) -> Vec<usize> {
-        let next_group =
-            |index: usize| self.owners[index..self.last].iter().find(|owner| matches!(owner, Owner::Group(_)));
-        let is_own =
-            |index: &usize| self.owners[*index] != Owner::Nobody && next_group(*index) == Some(&Owner::Group(group));
-        (self.first..self.last).filter(is_own).collect()
-    }
-
-    /// In a layer-by-layer job, a pause or a change of filament serves all the objects at once.
-    fn refuse_shared_stops(&self) -> Result<()> {
-        let end = self.survey.pieces[self.last - 1].end.line;
-        let stops = [(self.survey.pause, "pauses"), (self.survey.scripted_tool_change, "changes the filament")];
-        match stops
-            .into_iter()
-            .find_map(|(line, does)| Some((line.filter(|&line| self.is_interleaved && line < end)?, does)))
-        {
-            Some((line, does)) => Err(RewriteError::Unfaithful(format!(
-                "on line {line} it {does} for all the objects at once, which one after another cannot do. Slice it as a sequential job."
-            ))),
-            None => Ok(()),
-        }
-    }
-}
-
 /// Sets the waits that give each layer its least time, and counts the short layers.
 fn cool(visits: &mut [Visit], least_seconds: Option<f64>) -> usize {
     let (mut seconds, mut short, mut top) = (0.0, 0, f64::INFINITY);
@@ -255,25 +227,4 @@ fn outside_pieces(survey: &Survey, pieces: std::ops::Range<usize>) -> Amount {
         amount.filament -= piece.amount.filament;
     }
     amount
-}
-
-/// Where the start code ends, given the first piece that is not part of it: at the first layer's comment, or else
-/// after the last command that does more than lead up to that piece.
-pub(super) fn opening(survey: &Survey, first: usize) -> Result<Mark> {
-    let (start, end) = survey.gap_before(first);
-    if let Some(mark) = survey.first_layer.as_ref().filter(|mark| (start.offset..=end).contains(&mark.offset)) {
-        return Ok(mark.clone());
-    }
-    let mut follower = Follower::new(&survey.source);
-    follower.seek(&start);
-    let (mut opening, from) = (start.clone(), start.offset);
-    survey.source.lines(from, end, |line| {
-        let step = follower.run(line, &mut ())?;
-        let purges = step.fed > follower.before().retracted + 0.5;
-        if purges || matches!(step.kind, Kind::ParkMove | Kind::Other | Kind::Tool) {
-            opening = follower.mark();
-        }
-        Ok(true)
-    })?;
-    Ok(opening)
 }

@@ -1,29 +1,26 @@
 //! A job and placements in, G-code out.
 //!
-//! A [`survey`] cuts the job into *pieces*, each a run of one object's extrusions, and the *gaps* between them.
-//! [`grouping`] gives the brims, rafts and supports to their objects. An [`itinerary`] lists the pieces in their
-//! new order, and the [`writer`] copies each piece and writes each gap that has changed anew. The file is read in
+//! A [`Survey`] cuts the job into *pieces*, each a run of one object's extrusions, and the *gaps* between them.
+//! [`Survey::group`] gives the brims, rafts and supports to their objects. An [`Itinerary`] lists the pieces in their
+//! new order, and [`write()`] copies each piece and writes each gap that has changed anew. The file is read in
 //! ranges and never held whole.
 
 mod describe;
-mod edit;
 mod follower;
 mod gap;
 mod grouping;
 mod itinerary;
-mod labels;
-mod settings;
+mod restore;
 mod source;
 mod survey;
 mod writer;
 
-pub use grouping::Grouped;
+use crate::Fault;
+pub use grouping::{Group, Grouped};
 pub use itinerary::{Itinerary, Placed};
 pub use source::JobFile;
 pub use survey::Survey;
 pub use writer::write;
-
-use crate::Fault;
 
 /// Why a job was not rewritten.
 #[derive(Debug, thiserror::Error)]
@@ -31,6 +28,7 @@ pub enum RewriteError {
     /// The job cannot be read; the number is the line.
     #[error("{0}")]
     Read(Fault, u64),
+    /// The new job cannot be written.
     #[error("{0}")]
     Write(#[from] std::io::Error),
     /// The result would not print the same objects. The text gives the reason and the way out.

@@ -12,8 +12,11 @@ use crate::read::{Line, Lines};
 
 /// The job to rewrite.
 pub struct JobFile<'a> {
+    /// Plain G-code.
     pub file: File,
+    /// The printer that it is for.
     pub setup: Setup<'a>,
+    /// Whose reading of it counts.
     pub firmware: Firmware,
     /// The container's object names.
     pub names: BTreeMap<String, String>,

@@ -1,10 +1,10 @@
 //! The checker against a plain sweep that tries every point of every move on every point of every extrusion.
 
 use fastrand::Rng;
+use seqguard_geometry::{HalfPlane, Vec3};
 
 use super::*;
 use crate::check::RESOLUTION;
-use seqguard_geometry::{HalfPlane, Vec3};
 
 /// The plain sweep's step, in millimetres.
 const STEP: f64 = 0.2;

@@ -1,70 +1,63 @@
 //! The print area, as start code and headers give it. Adaptive meshes and purges go by it.
 
-use super::text::{length, value_of, with_numbers, with_numbers_after, with_value};
 use seqguard_geometry::Rect;
 
-/// Parameters of start macros, each with the edges that its numbers are: left, front, right, back.
-const PARAMETERS: &[(&str, &[usize])] = &[
-    ("AREA_START=", &[0, 1]),
-    ("AREA_END=", &[2, 3]),
-    ("PRINT_MIN=", &[0, 1]),
-    ("PRINT_MAX=", &[2, 3]),
-    ("MESH_MIN=", &[0, 1]),
-    ("MESH_MAX=", &[2, 3]),
-    ("ADAPTIVE_MESH_MIN=", &[0, 1]),
-    ("ADAPTIVE_MESH_MAX=", &[2, 3]),
-    ("SIZE=", &[0, 1, 2, 3]),
-    ("FL_SIZE=", &[0, 1, 2, 3]),
-    ("X0=", &[0]),
-    ("Y0=", &[1]),
-    ("X1=", &[2]),
-    ("Y1=", &[3]),
-    ("MINX=", &[0]),
-    ("MINY=", &[1]),
-    ("MAXX=", &[2]),
-    ("MAXY=", &[3]),
-    ("MIN_X=", &[0]),
-    ("MIN_Y=", &[1]),
-    ("MAX_X=", &[2]),
-    ("MAX_Y=", &[3]),
-    ("X_MIN=", &[0]),
-    ("Y_MIN=", &[1]),
-    ("X_MAX=", &[2]),
-    ("Y_MAX=", &[3]),
+use crate::edit::values::{length, value_of, with_numbers, with_numbers_after, with_value};
+use crate::read::dialect::Extent::{Back, Front, Left, Right};
+use crate::read::dialect::{self, Extent, Figure};
+
+/// Parameters of start macros, each with the edges that its numbers are.
+const PARAMETERS: &[(&str, &[Extent])] = &[
+    ("AREA_START=", &[Left, Front]),
+    ("AREA_END=", &[Right, Back]),
+    ("PRINT_MIN=", &[Left, Front]),
+    ("PRINT_MAX=", &[Right, Back]),
+    ("MESH_MIN=", &[Left, Front]),
+    ("MESH_MAX=", &[Right, Back]),
+    ("ADAPTIVE_MESH_MIN=", &[Left, Front]),
+    ("ADAPTIVE_MESH_MAX=", &[Right, Back]),
+    ("SIZE=", &[Left, Front, Right, Back]),
+    ("FL_SIZE=", &[Left, Front, Right, Back]),
+    ("X0=", &[Left]),
+    ("Y0=", &[Front]),
+    ("X1=", &[Right]),
+    ("Y1=", &[Back]),
+    ("MINX=", &[Left]),
+    ("MINY=", &[Front]),
+    ("MAXX=", &[Right]),
+    ("MAXY=", &[Back]),
+    ("MIN_X=", &[Left]),
+    ("MIN_Y=", &[Front]),
+    ("MAX_X=", &[Right]),
+    ("MAX_Y=", &[Back]),
+    ("X_MIN=", &[Left]),
+    ("Y_MIN=", &[Front]),
+    ("X_MAX=", &[Right]),
+    ("Y_MAX=", &[Back]),
 ];
 
-/// Header comments likewise; 4 is the top.
-const COMMENTS: &[(&str, &[Option<usize>])] = &[
-    (";MINX:", &[Some(0)]),
-    (";MINY:", &[Some(1)]),
-    (";MAXX:", &[Some(2)]),
-    (";MAXY:", &[Some(3)]),
-    (";MAXZ:", &[Some(4)]),
-    (";PRINT.SIZE.MIN.X:", &[Some(0)]),
-    (";PRINT.SIZE.MIN.Y:", &[Some(1)]),
-    (";PRINT.SIZE.MAX.X:", &[Some(2)]),
-    (";PRINT.SIZE.MAX.Y:", &[Some(3)]),
-    (";PRINT.SIZE.MAX.Z:", &[Some(4)]),
-    (";Bounding Box:", &[Some(0), Some(2), Some(1), Some(3), None, Some(4)]),
-    ("; max_z_height:", &[Some(4)]),
-    ("; max_layer_z =", &[Some(4)]),
-];
+fn measure(extent: Extent, area: Rect, top: f64) -> f64 {
+    match extent {
+        Left => area.min.x,
+        Front => area.min.y,
+        Right => area.max.x,
+        Back => area.max.y,
+        Extent::Top => top,
+        Extent::CenterX => area.center().x,
+        Extent::CenterY => area.center().y,
+        Extent::CenterZ => top / 2.0,
+        Extent::Width => area.size().x,
+        Extent::Depth => area.size().y,
+    }
+}
 
 /// The line with the new area, if it gives one.
 pub fn review(line: &str, area: Rect, top: f64) -> Option<String> {
-    let edges = [area.min.x, area.min.y, area.max.x, area.max.y, top];
-    let (size, center) = (area.size(), area.center());
-    if line.starts_with("; plater:") {
-        let values =
-            [None, None, None, Some(center.x), Some(center.y), Some(top / 2.0), Some(size.x), Some(size.y), Some(top)];
-        return with_numbers_after(line, &["; plater:"], |index, old| {
-            length(values.get(index).copied().flatten().unwrap_or(old))
-        });
-    }
+    let size = area.size();
     if line.starts_with(';') {
-        let (prefix, which) = COMMENTS.iter().find(|(prefix, _)| line.starts_with(prefix))?;
-        return with_numbers_after(line, &[prefix], |index, old| {
-            length(which.get(index).copied().flatten().map_or(old, |edge| edges[edge]))
+        let (opening, Figure::Area(extents)) = dialect::figure(line)? else { return None };
+        return with_numbers_after(line, opening, |index, old| {
+            length(extents.get(index).copied().flatten().map_or(old, |extent| measure(extent, area, top)))
         });
     }
     // Prusa's M555 and Bambu's G29 A give a corner and a size.
@@ -87,6 +80,6 @@ pub fn review(line: &str, area: Rect, top: f64) -> Option<String> {
         PARAMETERS.iter().filter(|(key, which)| line.contains('=') && count(key) == Some(which.len())).peekable();
     given.peek()?;
     Some(given.fold(line.to_owned(), |line, (key, which)| {
-        with_value(line, key, |old| with_numbers(old, |index, _| length(edges[which[index]])))
+        with_value(line, key, |old| with_numbers(old, |index, _| length(measure(which[index], area, top))))
     }))
 }

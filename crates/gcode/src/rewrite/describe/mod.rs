@@ -3,23 +3,20 @@
 mod area;
 mod objects;
 mod progress;
-mod text;
 
-use super::itinerary::{Itinerary, Stop, Visit};
 use seqguard_geometry::Rect;
 
-/// What becomes of a line.
-pub enum Verdict {
-    Keep,
-    Drop,
-    Replace(Vec<u8>),
-}
+use super::itinerary::{Itinerary, Stop, Visit};
+use crate::edit::{Edit, widened};
+use crate::read::dialect::{self, Relisting};
 
 /// The new facts of one output file.
 pub struct Description {
     /// How far into the job the copying of the present piece has got.
     pub offset: u64,
-    objects: objects::ObjectList,
+    relisting: Relisting,
+    /// The lines that define renamed objects, until they have been written.
+    definitions: Vec<String>,
     progress: progress::Progress,
     /// Around all the objects, if they are no longer all where they were.
     area: Option<Rect>,
@@ -35,9 +32,11 @@ impl Description {
         let area = itinerary.placed().fold(Rect::EMPTY, |area, (_, outline)| area.union(outline.bounds()));
         let all_stay =
             itinerary.placed().all(|(placed, _)| placed.by == seqguard_geometry::Vec2::ZERO && placed.rename.is_none());
+        let is_renamed = itinerary.placed().any(|(placed, _)| placed.rename.is_some());
         Some(Self {
             offset: 0,
-            objects: objects::ObjectList::new(itinerary),
+            relisting: Relisting::new(Box::new(objects::ObjectList::new(itinerary)), is_renamed),
+            definitions: objects::definitions(itinerary),
             progress: progress::Progress::new(itinerary),
             area: (!all_stay || itinerary.objects.len() != first.job.groups.len()).then_some(area),
             top: itinerary.visits.iter().map(|visit| visit.piece().amount.top).fold(0.0, f64::max),
@@ -47,7 +46,7 @@ impl Description {
 
     /// The `EXCLUDE_OBJECT_DEFINE` lines of renamed objects.
     pub fn take_definitions(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.objects.definitions)
+        std::mem::take(&mut self.definitions)
     }
 
     /// A piece is about to be written, with the way to it.
@@ -61,7 +60,7 @@ impl Description {
         self.progress.finish();
     }
 
-    pub fn review(&mut self, line: &[u8]) -> Verdict {
+    pub fn review(&mut self, line: &[u8]) -> Edit {
         // What slicers write many times a layer, and never describes the job.
         if matches!(
             line,
@@ -71,25 +70,16 @@ impl Description {
                 | [b'G', b'9', ..]
                 | [b'S', b'E', b'T', b'_', b'V', ..]
         ) {
-            return Verdict::Keep;
+            return Edit::Keep;
         }
-        // Every byte maps to one character and back, so names in any code page pass through unharmed.
-        let text: String = line.iter().copied().map(char::from).collect();
-        let changed = match self.objects.review(line, &text) {
-            objects::Review::Drop => return Verdict::Drop,
-            objects::Review::Replace(new) => Some(new),
-            objects::Review::Keep => (self.progress.review(&text, self.offset))
-                .or_else(|| area::review(&text, self.area?, self.top))
-                .or_else(|| sequence_setting(&text).filter(|_| self.was_interleaved)),
-        };
-        changed.map_or(Verdict::Keep, |new| Verdict::Replace(new.chars().map(|character| character as u8).collect()))
-    }
-}
-
-fn sequence_setting(line: &str) -> Option<String> {
-    match line {
-        "; complete_objects = 0" => Some("; complete_objects = 1".to_owned()),
-        "; print_sequence = by layer" => Some("; print_sequence = by object".to_owned()),
-        _ => None,
+        let listed = self.relisting.review(line);
+        if listed != Edit::Keep {
+            return listed;
+        }
+        let text = widened(line);
+        let changed = (self.progress.review(&text, self.offset))
+            .or_else(|| area::review(&text, self.area?, self.top))
+            .or_else(|| dialect::as_sequential(&text).filter(|_| self.was_interleaved).map(str::to_owned));
+        changed.map_or(Edit::Keep, Edit::Replace)
     }
 }

@@ -3,28 +3,10 @@
 //! The slicer's own totals are kept and scaled by the share of the job that the file holds. Progress goes by the
 //! feed rates of the pieces written so far.
 
-use super::text::{value_of, with_numbers_after, with_value};
+use crate::edit::values::{value_of, with_numbers_after, with_value};
 use crate::read::after;
+use crate::read::dialect::{self, Figure};
 use crate::rewrite::itinerary::{Itinerary, Stop, Visit};
-
-const LAYER_TOTALS: &[&str] =
-    &["; total layer number:", "; total layers count =", "; total_layer_count =", "; layer count:"];
-const SECONDS: &[&str] = &[";TIME:", ";PRINT.TIME:", ";Print Time:"];
-const DURATIONS: &[&str] = &["; estimated printing time", "; model printing time:"];
-const FILAMENT: &[&str] = &[
-    "; filament used [mm] =",
-    "; filament used [cm3] =",
-    "; filament used [g] =",
-    "; total filament used [g] =",
-    "; filament cost =",
-    "; total filament cost =",
-    "; total filament length [mm] :",
-    "; total filament volume [cm^3] :",
-    "; total filament weight [g] :",
-    ";Filament used:",
-    ";Filament Weight:",
-    ";Filament Length:",
-];
 
 /// The file's clock and layer counter.
 pub struct Progress {
@@ -102,31 +84,43 @@ impl Progress {
         if after(code, "M73 ").is_some() {
             return Some(self.m73(line.to_owned(), done));
         }
-        if self.total_layers > 0
-            && let Some(line) = self.layers(line)
-        {
-            return Some(line);
+        match dialect::figure(line) {
+            Some((opening, figure)) => self.figure(line, opening, figure, done),
+            None if self.total_layers > 0 && !line.starts_with(';') => self.layer_command(line),
+            None => None,
         }
-        let (time, filament) = self.shares.unwrap_or((1.0, 1.0));
-        if let Some(scaled) =
-            with_numbers_after(line, SECONDS, |_, old| format!("{:.0}", *self.slicer_seconds.insert(old * time)))
-        {
-            return self.shares.map(|_| scaled);
-        }
+    }
+
+    fn figure(&mut self, line: &str, opening: &str, figure: Figure, done: f64) -> Option<String> {
+        let set = |value: String| with_numbers_after(line, opening, |_, _| value.clone());
         let total = self.slicer_seconds.unwrap_or(self.total_seconds);
-        let clock =
-            with_numbers_after(line, &[";TIME_ELAPSED:", ";PRINTING_TIME:"], |_, _| format!("{:.0}", total * done));
-        clock
-            .or_else(|| with_numbers_after(line, &[";REMAINING_TIME:"], |_, _| format!("{:.0}", total * (1.0 - done))))
-            .or_else(|| {
-                self.shares?;
-                let amount = with_numbers_after(line, FILAMENT, |_, old| {
-                    format!("{:.*}", if old < 20.0 { 4 } else { 2 }, old * filament)
-                });
-                amount.or_else(|| {
-                    DURATIONS.iter().any(|prefix| line.starts_with(prefix)).then(|| scaled_durations(line, time))
+        match figure {
+            Figure::Layers | Figure::ObjectLayers | Figure::LayerOfLayers if self.total_layers == 0 => None,
+            Figure::Layers => set(self.total_layers.to_string()),
+            Figure::ObjectLayers => set(self.object_layers.to_string()).filter(|_| self.has_begun),
+            Figure::LayerOfLayers => self.layer_of_layers(line, opening),
+            Figure::Seconds => {
+                let share = self.shares.map_or(1.0, |(time, _)| time);
+                let scaled = |_, old| format!("{:.0}", *self.slicer_seconds.insert(old * share));
+                with_numbers_after(line, opening, scaled).filter(|_| self.shares.is_some())
+            }
+            Figure::SecondsElapsed => set(format!("{:.0}", total * done)),
+            Figure::SecondsRemaining => set(format!("{:.0}", total * (1.0 - done))),
+            Figure::Duration => self.shares.map(|(time, _)| scaled_durations(line, time)),
+            Figure::Filament => {
+                let (_, share) = self.shares?;
+                with_numbers_after(line, opening, |_, old| {
+                    format!("{:.*}", if old < 20.0 { 4 } else { 2 }, old * share)
                 })
-            })
+            }
+            Figure::Area(_) => None,
+        }
+    }
+
+    fn layer_of_layers(&self, line: &str, opening: &str) -> Option<String> {
+        with_numbers_after(line, opening, |index, _| {
+            if index == 0 { self.layer } else { self.total_layers }.to_string()
+        })
     }
 
     fn m73(&mut self, mut line: String, done: f64) -> String {
@@ -143,20 +137,10 @@ impl Progress {
         if self.total_layers > 0 && self.has_begun { with_value(line, "L", |_| self.layer.to_string()) } else { line }
     }
 
-    fn layers(&self, line: &str) -> Option<String> {
-        let of_total = |index: usize, _| if index == 0 { self.layer } else { self.total_layers }.to_string();
-        if line.starts_with(';') {
-            return (with_numbers_after(line, LAYER_TOTALS, |_, _| self.total_layers.to_string()))
-                .or_else(|| with_numbers_after(line, &["; layer num/total_layer_count:"], of_total))
-                .or_else(|| {
-                    with_numbers_after(line, &[";LAYER_COUNT:"], |_, _| self.object_layers.to_string())
-                        .filter(|_| self.has_begun)
-                });
-        }
+    fn layer_command(&self, line: &str) -> Option<String> {
         if let Some(rest) = line.strip_prefix("M117 Layer ").filter(|rest| self.has_begun && rest.contains('/')) {
             let (count, tail) = rest.split_at(rest.find(' ').unwrap_or(rest.len()));
-            return with_numbers_after(&format!("M117 Layer {count}"), &["M117 Layer "], of_total)
-                .map(|line| line + tail);
+            return self.layer_of_layers(&format!("M117 Layer {count}"), "M117 Layer ").map(|line| line + tail);
         }
         if !line.to_ascii_uppercase().contains("LAYER") {
             return None;

@@ -1,15 +1,17 @@
 //! Copies the job's own lines: as they are, shifted or raised.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::super::describe::Verdict;
-use super::super::edit;
-use super::super::follower::{Kind, Mark, Step};
-use super::super::gap;
-use super::super::itinerary::Visit;
-use super::{BUFFER, Result, Writer};
-use crate::read::Line;
 use seqguard_geometry::{Rect, Vec2};
+
+use super::{BUFFER, Result, Writer};
+use crate::edit::{Edit, narrowed, words};
+use crate::machine::State;
+use crate::read::Line;
+use crate::rewrite::follower::{Kind, Mark, Step};
+use crate::rewrite::gap;
+use crate::rewrite::itinerary::Visit;
+use crate::rewrite::restore;
 
 impl Writer<'_> {
     #[inline]
@@ -45,11 +47,11 @@ impl Writer<'_> {
             .description
             .as_mut()
             .filter(|_| !is_move)
-            .map_or(Verdict::Keep, |description| description.review(line.text))
+            .map_or(Edit::Keep, |description| description.review(line.text))
         {
-            Verdict::Keep => self.buffer.extend_from_slice(line.raw),
-            Verdict::Drop => {}
-            Verdict::Replace(text) => self.buffer.extend([text.as_slice(), &line.raw[line.text.len()..]].concat()),
+            Edit::Keep => self.buffer.extend_from_slice(line.raw),
+            Edit::Drop => {}
+            Edit::Replace(text) => self.buffer.extend([&narrowed(&text), &line.raw[line.text.len()..]].concat()),
         }
     }
 
@@ -69,14 +71,14 @@ impl Writer<'_> {
 
     #[inline]
     fn append_with(&mut self, line: Line, values: &[(u8, Option<f64>)]) {
-        edit::push_with(&mut self.buffer, line.text, values);
+        words::push_with(&mut self.buffer, line.text, values);
         self.buffer.extend_from_slice(&line.raw[line.text.len()..]);
     }
 
     /// Copies the line that the reader has just run, keeping the nozzle at `floor` or above.
     pub(super) fn pass_raised(&mut self, line: Line, step: &Step, floor: f64) -> Result<()> {
-        let (state, read) = (&self.printer.machine.state, &self.reader.machine);
-        let z = read.state.at.z.max(floor);
+        let (state, read) = (&self.printer.machine.state.motion, &self.reader.machine);
+        let z = read.state.motion.at.z.max(floor);
         let raised = if state.relative { z - state.at.z } else { z - state.base.z };
         if step.kind != Kind::Move || read.parameter(b'Z').is_none_or(|given| (given - raised).abs() < 1e-6) {
             return self.pass(line);
@@ -90,19 +92,19 @@ impl Writer<'_> {
     #[inline(always)]
     fn append_shifted(&mut self, line: Line, step: &Step, by: Vec2, near: Rect) {
         let read = &self.reader.machine;
-        let to = read.state.position().xy() + by;
+        let to = read.state.motion.position().xy() + by;
         let names = [b'X', b'Y'].map(|letter| read.parameter(letter).is_some());
         let shifted = match step.kind {
             _ if by == Vec2::ZERO => [false; 2],
-            Kind::Move if read.state.relative || names == [false; 2] => [false; 2],
+            Kind::Move if read.state.motion.relative || names == [false; 2] => [false; 2],
             Kind::Move => {
-                let is_away = !step.extrudes && !near.contains(read.state.at.xy());
+                let is_away = !step.extrudes && !near.contains(read.state.motion.at.xy());
                 let was_away = std::mem::replace(&mut self.is_away, is_away);
                 names.map(|named| !is_away && (named || was_away))
             }
             // G92, which must leave the origin where it would have been.
-            Kind::Mode if !self.is_away && read.state.origin == self.reader.before().origin => {
-                let zeroes_all = read.state.base != self.reader.before().base
+            Kind::Mode if !self.is_away && read.state.motion.origin == self.reader.before().origin => {
+                let zeroes_all = read.state.motion.base != self.reader.before().base
                     && b"XYZE".iter().all(|&letter| read.parameter(letter).is_none());
                 if zeroes_all {
                     return self.append_with(
@@ -113,7 +115,7 @@ impl Writer<'_> {
                 names
             }
             Kind::ParkMove | Kind::Tool => {
-                self.is_away |= step.goes_sideways || read.state.position_unknown != [false; 2];
+                self.is_away |= step.goes_sideways || read.state.motion.position_unknown != [false; 2];
                 [false; 2]
             }
             _ => [false; 2],
@@ -155,12 +157,14 @@ impl Writer<'_> {
         if self.buffer.last().is_some_and(|last| !b"\r\n".contains(last)) {
             self.buffer.extend_from_slice(self.line_break);
         }
-        let printer = &mut self.printer;
-        printer.machine.state = end.state;
-        printer.machine.state.at = end.state.at + visit.by.at_height(0.0);
-        Rc::make_mut(&mut printer.context.settings).replay(&from.context.settings, &end.context.settings);
-        printer.context.labels = Rc::clone(stop.labels.as_ref().unwrap_or(&end.context.labels));
-        printer.context.feature_line = end.context.feature_line.clone();
+        let mut outputs = std::mem::take(&mut self.printer.machine.state.outputs);
+        restore::replay(Arc::make_mut(&mut outputs), &from.state.outputs, &end.state.outputs);
+        let state = &mut self.printer.machine.state;
+        *state = State { outputs, ..end.state.clone() };
+        state.motion.at = state.motion.at + visit.by.at_height(0.0);
+        if let Some(labels) = &stop.labels {
+            state.annotations.labels = Arc::clone(labels);
+        }
         Ok(())
     }
 

@@ -4,17 +4,20 @@ mod copy;
 mod travel;
 
 use std::io::Write;
-use std::rc::Rc;
+use std::sync::Arc;
+
+use seqguard_geometry::Rect;
 
 use super::describe::Description;
 use super::follower::{Follower, Kind, Mark};
 use super::gap::{self, CustomGcode, Surroundings};
 use super::itinerary::{Itinerary, Visit};
+use super::restore;
 use super::source::END;
 use super::survey::Survey;
 use super::{Result, RewriteError};
-use crate::machine::State;
-use seqguard_geometry::Rect;
+use crate::machine::Motion;
+use crate::read::dialect;
 
 /// Bytes gathered before a write.
 const BUFFER: usize = 256 << 10;
@@ -81,14 +84,7 @@ impl Writer<'_> {
             }
             self.pass(line).map(|()| true)
         })?;
-        // Macros keep variables, and both followers must have seen the start code set them.
-        if itinerary.frame.source.setup.klipper.is_some() {
-            itinerary
-                .frame
-                .source
-                .lines(0, itinerary.opening.offset, |line| self.reader.run(line, &mut ()).map(|_| true))?;
-        }
-        self.printer.context = itinerary.opening.context.clone();
+        self.printer.machine.state = itinerary.opening.state.clone();
         if let Some(comment) = comment {
             self.say(format!("; {}", crate::text::replace_controls(comment, ' ')).as_bytes())?;
         }
@@ -132,16 +128,16 @@ impl Writer<'_> {
             self.copy_wipe(visit, &start, wipe_end.offset)?;
         }
         self.retract()?;
-        let labels = Rc::clone(&self.printer.context.labels);
-        labels.open.iter().rev().flat_map(|label| &label.closing).try_for_each(|line| self.say(line))?;
-        self.printer.context.labels = Rc::default();
+        let labels = Arc::clone(&self.printer.machine.state.annotations.labels);
+        labels.open.iter().rev().flat_map(dialect::closing).try_for_each(|line| self.say(&line))?;
+        self.printer.machine.state.annotations.labels = Arc::default();
         Ok(())
     }
 
     /// Up, across, down; and on the way all that the job did between the pieces.
     fn approach(&mut self, previous: Option<&Visit>, visit: &Visit, is_same_object: bool) -> Result<()> {
         let (survey, start) = (visit.survey, &visit.piece().start);
-        let target = start.state.at + visit.by.at_height(0.0);
+        let target = start.state.motion.at + visit.by.at_height(0.0);
         let mut gaps = Vec::new();
         for &index in &visit.gaps {
             let (from, end) = self.gap(survey, index);
@@ -154,7 +150,7 @@ impl Writer<'_> {
         let is_local = is_same_object && !parks && previous.is_some_and(|previous| previous.by == visit.by);
         let height =
             if is_local { self.object_top.max(target.z) + HOP } else { self.tallest.max(target.z) + CLEARANCE };
-        let tool = self.printer.machine.state.tool;
+        let tool = self.printer.machine.state.motion.tool;
         self.rise(height)?;
         if !parks {
             self.cross(target.xy())?;
@@ -162,32 +158,33 @@ impl Writer<'_> {
         for (index, from, end, CustomGcode { park, .. }) in &gaps {
             self.copy_custom_gcode(survey, from, *end, park.as_ref(), *index == visit.index)?;
         }
-        self.select_tool(survey, start.state.tool)?;
+        self.select_tool(survey, start.state.motion.tool)?;
         self.rise_at_least(height)?;
-        self.set_frame(&start.state)?;
+        self.set_frame(&start.state.motion)?;
         self.cross(target.xy())?;
         if visit.dwell > 0.0 {
             self.say(format!("G4 P{:.0}", visit.dwell * 1000.0).as_bytes())?;
         }
         let is_first_layer = previous.is_some_and(|previous| match self.itinerary.objects[visit.object].placed {
             Some(_) => !is_same_object,
-            None => previous.piece().end.state.at.z > target.z + 0.25 && target.z < 1.0,
+            None => previous.piece().end.state.motion.at.z > target.z + 0.25 && target.z < 1.0,
         });
-        let first_differs = previous.is_none() && self.printer.context.settings.heat_differs(&start.context.settings);
-        self.restore_settings(start, is_first_layer || first_differs || tool != start.state.tool)?;
+        let first_differs =
+            previous.is_none() && restore::heat_differs(&self.printer.machine.state.outputs, &start.state.outputs);
+        self.restore_settings(start, is_first_layer || first_differs || tool != start.state.motion.tool)?;
         self.descend(target.z)?;
-        let labels = self.itinerary.objects[visit.object].labels.as_ref().unwrap_or(&start.context.labels);
+        let labels = self.itinerary.objects[visit.object].labels.as_ref().unwrap_or(&start.state.annotations.labels);
         labels.open.iter().flat_map(|label| &label.opening).try_for_each(|line| self.say(line))?;
         let extra_prime = gaps
             .iter()
             .find(|(index, ..)| *index == visit.index)
             .map_or(0.0, |(.., custom_gcode)| custom_gcode.extra_prime);
-        self.resume(&start.state, extra_prime)?;
-        match &start.context.feature_line {
+        self.resume(&start.state.motion, extra_prime)?;
+        match &start.state.annotations.feature_line {
             Some(line)
                 if !is_same_object
                     || visit.begins_layer
-                    || self.printer.context.feature_line.as_ref() != Some(line) =>
+                    || self.printer.machine.state.annotations.feature_line.as_ref() != Some(line) =>
             {
                 self.say(line)
             }
@@ -200,7 +197,7 @@ impl Writer<'_> {
         let (pieces, bed) = (&visit.survey.pieces, visit.survey.source.setup.printer.bed.bounds());
         let near = |index: usize, mark: &Mark| match &itinerary.objects[visit.object].placed {
             Some(placed) => gap::neighbourhood(placed.job.bounds_of(index), bed),
-            None => gap::neighbourhood(Rect::around([mark.state.at.xy()]), bed),
+            None => gap::neighbourhood(Rect::around([mark.state.motion.at.xy()]), bed),
         };
         let before = gap.checked_sub(1).map_or(Rect::EMPTY, |before| near(before, &pieces[before].end));
         // Between brims, too, travel goes all over the bed.
@@ -218,13 +215,13 @@ impl Writer<'_> {
         is_own: bool,
     ) -> Result<()> {
         let (park_start, park_end) = park.map_or((end, end), |(start, end)| (start.offset, *end));
-        let floor = self.printer.machine.state.at.z;
+        let floor = self.printer.machine.state.motion.at.z;
         self.reader.seek(from);
         survey.source.lines(from.offset, end, |line| {
             let offset = self.reader.offset;
             if let Some((start, _)) = park.filter(|_| offset == park_start) {
-                self.set_frame(&start.state)?;
-                self.resume(&start.state, 0.0)?;
+                self.set_frame(&start.state.motion)?;
+                self.resume(&start.state.motion, 0.0)?;
             }
             let step = self.reader.run(line, &mut ())?;
             match step.kind {
@@ -250,12 +247,12 @@ impl Writer<'_> {
         }
         self.leave(last)?;
         self.rise(self.tallest + CLEARANCE)?;
-        let floor = self.printer.machine.state.at.z;
+        let floor = self.printer.machine.state.motion.at.z;
         let wipe_end = gap::wipe_end(&frame.source, &mut self.reader, &start, END)?;
-        self.set_frame(&wipe_end.state)?;
+        self.set_frame(&wipe_end.state.motion)?;
         // Our retraction is never undone above a finished part.
-        let State { retracted, firmware_retracted, .. } = self.printer.machine.state;
-        self.resume(&State { retracted, firmware_retracted, ..wipe_end.state }, 0.0)?;
+        let retraction = self.printer.machine.state.motion.retraction;
+        self.resume(&Motion { retraction, ..wipe_end.state.motion }, 0.0)?;
         self.reader.seek(&start);
         frame.source.lines(start.offset, END, |line| {
             let is_wipe = self.reader.offset < wipe_end.offset;
@@ -269,24 +266,26 @@ impl Writer<'_> {
 
     fn select_tool(&mut self, survey: &Survey, tool: u8) -> Result<()> {
         match survey.scripted_tool_change {
-            _ if self.printer.machine.state.tool == tool => Ok(()),
+            _ if self.printer.machine.state.motion.tool == tool => Ok(()),
             None => self.say(format!("T{tool}").as_bytes()),
             Some(line) => Err(RewriteError::Unfaithful(format!(
-                "the new order needs a change of filament that the job does not hold; its changes are scripts, as on line {line}. Set the order in the slicer."
+                "the new order needs a change of filament that the job does not hold; its changes are scripts, as on \
+                 line {line}. Set the order in the slicer."
             ))),
         }
     }
 
     fn restore_settings(&mut self, at: &Mark, wait: bool) -> Result<()> {
-        let (own, wanted) = (Rc::clone(&self.printer.context.settings), &at.context.settings);
-        for what in own.unrestorable(wanted, at.state.tool) {
+        let (own, wanted) = (Arc::clone(&self.printer.machine.state.outputs), &at.state.outputs);
+        for what in restore::unrestorable(&own, wanted, at.state.motion.tool) {
             let warning = format!(
-                "the job leaves its first {what} to the printer, so an object that now comes later starts with the one set last. Set it in the slicer."
+                "the job leaves its first {what} to the printer, so an object that now comes later starts with the \
+                 one set last. Set it in the slicer."
             );
             if !self.warnings.contains(&warning) {
                 self.warnings.push(warning);
             }
         }
-        own.lines_to(wanted, at.state.tool, wait).iter().try_for_each(|line| self.say(line.as_bytes()))
+        restore::lines(&own, wanted, at.state.motion.tool, wait).iter().try_for_each(|line| self.say(line.as_bytes()))
     }
 }

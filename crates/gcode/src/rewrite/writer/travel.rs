@@ -1,23 +1,24 @@
 //! The moves and modes that the writer makes up.
 
-use super::super::edit::number;
-use super::{Result, RewriteError, Writer};
-use crate::machine::{Plane, State};
 use seqguard_geometry::Vec2;
+
+use super::{Result, RewriteError, Writer};
+use crate::edit::words::number;
+use crate::machine::{Motion, Plane};
 
 /// Lengths nearer than this are the same.
 const SAME: f64 = 5e-5;
 
 impl Writer<'_> {
-    fn state(&self) -> State {
-        self.printer.machine.state
+    fn motion(&self) -> Motion {
+        self.printer.machine.state.motion
     }
 
     /// Writes a `G1`, after a second parser has read it back to the same numbers.
     fn go(&mut self, words: &[(char, f64)]) -> Result<()> {
         let line =
             words.iter().fold("G1".to_owned(), |line, (letter, value)| format!("{line} {letter}{}", number(*value)));
-        if self.state().inches {
+        if self.motion().inches {
             return Err(RewriteError::Unfaithful("it is in inches. Slice it in millimetres.".to_owned()));
         }
         if !reads_back(&line, words) {
@@ -29,7 +30,7 @@ impl Writer<'_> {
     }
 
     fn go_absolute(&mut self, words: &[(char, f64)]) -> Result<()> {
-        let State { relative, relative_e, .. } = self.state();
+        let Motion { relative, relative_e, .. } = self.motion();
         if relative {
             self.set_modes(false, relative_e)?;
         }
@@ -37,12 +38,12 @@ impl Writer<'_> {
     }
 
     fn set_modes(&mut self, relative: bool, relative_e: bool) -> Result<()> {
-        let changes_axes = self.state().relative != relative;
+        let changes_axes = self.motion().relative != relative;
         if changes_axes {
             self.say(if relative { b"G91" } else { b"G90" })?;
         }
         // Marlin's G90 sets the mode of E as well.
-        if self.state().relative_e != relative_e || (changes_axes && relative_e) {
+        if self.motion().relative_e != relative_e || (changes_axes && relative_e) {
             self.say(if relative_e { b"M83" } else { b"M82" })?;
         }
         Ok(())
@@ -51,33 +52,33 @@ impl Writer<'_> {
     /// Goes to a height, as far as the printer can.
     pub(super) fn descend(&mut self, z: f64) -> Result<()> {
         let frame = self.itinerary.frame;
-        let z = z.min(frame.source.setup.ceiling() - self.state().lift);
-        self.go_absolute(&[('Z', z - self.state().base.z), ('F', frame.travel.z_feed())])
+        let z = z.min(frame.source.setup.ceiling() - self.motion().lift);
+        self.go_absolute(&[('Z', z - self.motion().base.z), ('F', frame.travel.z_feed())])
     }
 
     /// Goes up to a height, and always by a little: after a cancelled object, Klipper drops a move that would not
     /// have changed Z.
     pub(super) fn rise(&mut self, z: f64) -> Result<()> {
-        self.descend(((z * 1000.0).round() / 1000.0).max(self.state().at.z + 0.1))
+        self.descend(((z * 1000.0).round() / 1000.0).max(self.motion().at.z + 0.1))
     }
 
     pub(super) fn rise_at_least(&mut self, z: f64) -> Result<()> {
-        let ceiling = self.itinerary.frame.source.setup.ceiling() - self.state().lift;
-        if self.state().at.z < z.min(ceiling) - 0.001 { self.rise(z) } else { Ok(()) }
+        let ceiling = self.itinerary.frame.source.setup.ceiling() - self.motion().lift;
+        if self.motion().at.z < z.min(ceiling) - 0.001 { self.rise(z) } else { Ok(()) }
     }
 
     pub(super) fn cross(&mut self, to: Vec2) -> Result<()> {
-        let state = self.state();
-        if (state.at.xy() - to).length() < SAME && state.position_unknown == [false; 2] {
+        let motion = self.motion();
+        if (motion.at.xy() - to).length() < SAME && motion.position_unknown == [false; 2] {
             return Ok(());
         }
-        let to = to - state.base.xy();
+        let to = to - motion.base.xy();
         self.go_absolute(&[('X', to.x), ('Y', to.y), ('F', self.itinerary.frame.travel.travel_feed())])
     }
 
     fn feed(&mut self, length: f64) -> Result<()> {
-        let state = self.state();
-        let e = if state.relative || state.relative_e { length } else { state.e + length };
+        let motion = self.motion();
+        let e = if motion.relative || motion.relative_e { length } else { motion.e + length };
         if length.abs() < SAME {
             Ok(())
         } else {
@@ -87,8 +88,8 @@ impl Writer<'_> {
 
     /// Retracts as the job does, unless the filament is drawn back already.
     pub(super) fn retract(&mut self) -> Result<()> {
-        let (state, travel) = (self.state(), &self.itinerary.frame.travel);
-        match state.firmware_retracted || state.retracted > 0.01 {
+        let (motion, travel) = (self.motion(), &self.itinerary.frame.travel);
+        match motion.retraction.in_firmware || motion.retraction.length > 0.01 {
             true => Ok(()),
             false if travel.retracts_in_firmware => self.say(b"G10"),
             false => self.feed(-travel.retraction().0),
@@ -96,16 +97,16 @@ impl Writer<'_> {
     }
 
     /// Gives the printer the offsets and the `G92` shifts of `wanted`.
-    pub(super) fn set_frame(&mut self, wanted: &State) -> Result<()> {
+    pub(super) fn set_frame(&mut self, wanted: &Motion) -> Result<()> {
         let axes = |point: seqguard_geometry::Vec3| [('X', point.x), ('Y', point.y), ('Z', point.z)];
         // Adjusting keeps whatever offset the user or the start macro has set besides.
-        let changes = axes(wanted.origin - self.state().origin).into_iter().filter(|(_, change)| change.abs() > SAME);
+        let changes = axes(wanted.origin - self.motion().origin).into_iter().filter(|(_, change)| change.abs() > SAME);
         let adjustments: String = changes.map(|(axis, change)| format!(" {axis}_ADJUST={}", number(change))).collect();
         if !adjustments.is_empty() {
             self.say(format!("SET_GCODE_OFFSET{adjustments}").as_bytes())?;
         }
-        let state = self.state();
-        let shifts = axes(wanted.base - state.base).into_iter().zip(axes(state.at - wanted.base));
+        let motion = self.motion();
+        let shifts = axes(wanted.base - motion.base).into_iter().zip(axes(motion.at - wanted.base));
         let positions: String = shifts
             .filter(|((_, shift), _)| shift.abs() > SAME)
             .map(|(_, (axis, at))| format!(" {axis}{}", number(at)))
@@ -114,23 +115,26 @@ impl Writer<'_> {
     }
 
     /// Gives the printer the retraction, the modes, the E coordinate and the feed rate of `wanted`.
-    pub(super) fn resume(&mut self, wanted: &State, extra_prime: f64) -> Result<()> {
-        if self.state().firmware_retracted != wanted.firmware_retracted {
-            self.say(if wanted.firmware_retracted { b"G10" } else { b"G11" })?;
+    pub(super) fn resume(&mut self, wanted: &Motion, extra_prime: f64) -> Result<()> {
+        if self.motion().retraction.in_firmware != wanted.retraction.in_firmware {
+            self.say(if wanted.retraction.in_firmware { b"G10" } else { b"G11" })?;
         }
-        self.feed(self.state().retracted - wanted.retracted + if wanted.retracted < 0.01 { extra_prime } else { 0.0 })?;
+        self.feed(
+            self.motion().retraction.length - wanted.retraction.length
+                + if wanted.retraction.length < 0.01 { extra_prime } else { 0.0 },
+        )?;
         self.set_modes(wanted.relative, wanted.relative_e)?;
-        if !wanted.relative_e && (self.state().e - wanted.e).abs() > 1e-6 {
+        if !wanted.relative_e && (self.motion().e - wanted.e).abs() > 1e-6 {
             self.say(format!("G92 E{}", number(wanted.e)).as_bytes())?;
         }
-        if self.state().plane != wanted.plane {
+        if self.motion().plane != wanted.plane {
             self.say(match wanted.plane {
                 Plane::Xy => b"G17",
                 Plane::Xz => b"G18",
                 Plane::Yz => b"G19",
             })?;
         }
-        if wanted.feed > 0.0 && self.state().feed != wanted.feed { self.go(&[('F', wanted.feed)]) } else { Ok(()) }
+        if wanted.feed > 0.0 && self.motion().feed != wanted.feed { self.go(&[('F', wanted.feed)]) } else { Ok(()) }
     }
 }
 

@@ -1,11 +1,12 @@
 //! Where the head is, and how the next line's numbers will be read.
 
-use crate::machine::arc::Plane;
 use seqguard_geometry::{Vec2, Vec3};
 
-/// The machine's position and modes.
+use crate::machine::Plane;
+
+/// The part of the state that changes with every move.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct State {
+pub struct Motion {
     /// In machine coordinates, without the lift of a firmware retraction.
     pub at: Vec3,
     /// The machine position of the G-code's origin: `G92` and offsets together.
@@ -14,12 +15,14 @@ pub struct State {
     pub origin: Vec3,
     /// The E coordinate.
     pub e: f64,
-    /// How far the filament is drawn back by E moves.
-    pub retracted: f64,
+    /// That of the tool in use.
+    pub retraction: Retraction,
     /// In millimetres a minute; 0 until the job sets it.
     pub feed: f64,
     /// The lift of the firmware retraction in force.
     pub lift: f64,
+    /// The lift that the next firmware retraction makes.
+    pub z_hop: f64,
     /// From the head's position to the nozzle in use.
     pub nozzle: Vec2,
     pub tool: u8,
@@ -28,12 +31,21 @@ pub struct State {
     /// `M83`. `G91` makes E relative as well.
     pub relative_e: bool,
     pub inches: bool,
-    pub firmware_retracted: bool,
+    pub is_homed: bool,
     /// For X and Y: whether the head may be elsewhere, until a move names that axis.
     pub position_unknown: [bool; 2],
 }
 
-impl State {
+/// How far a tool's filament is drawn back.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Retraction {
+    /// By E moves.
+    pub length: f64,
+    /// By `G10`.
+    pub in_firmware: bool,
+}
+
+impl Motion {
     /// Where the head is.
     #[inline]
     pub fn head(&self) -> Vec3 {

@@ -1,6 +1,7 @@
 //! Tells a whole job from one that was cut off, and a job from other text.
 
-use super::{Command, Line, Marker, Name};
+use crate::machine::{Action, Command, State, table};
+use crate::read::{Line, Marker, Name};
 
 /// Whether a file holds all of its job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +33,6 @@ pub struct Ending {
     /// Seen since the last extrusion.
     footer: bool,
     end_code: bool,
-    hot: bool,
     extruded: bool,
     moves: u64,
     strange_commands: u64,
@@ -59,17 +59,12 @@ impl Ending {
     }
 
     pub fn command(&mut self, command: &Command) {
-        match command.name {
-            Name::Code { letter: b'M', main: 104 | 109, .. } => {
-                self.hot = command.words.get(b'S').or(command.words.get(b'R')).is_some_and(|target| target > 0.0);
-                self.end_code |= !self.hot;
-            }
-            Name::Code { letter: b'M', main: 18 | 81 | 84, .. } => self.end_code = true,
-            Name::Word(word) if is_routine(word) => {}
-            Name::Word(_) => {
-                let name = command.name.text();
+        match (command.action, command.name) {
+            (Action::HeatHotend, _) => self.end_code |= command.target().is_none_or(|target| target <= 0.0),
+            (Action::MotorsOff | Action::HeatersOff, _) => self.end_code = true,
+            (Action::Opaque(_), Name::Word(_)) => {
                 self.strange_commands += 1;
-                self.end_code |= name.split('_').any(|word| matches!(word, "END" | "STOP" | "FINISH" | "OFF" | "DONE"));
+                self.end_code |= table::sounds_like_end(command.name);
             }
             _ => {}
         }
@@ -86,21 +81,17 @@ impl Ending {
         };
     }
 
-    pub fn completeness(&self) -> Completeness {
+    pub fn completeness(&self, state: &State) -> Completeness {
+        let is_hot = state.outputs.tools().any(|(_, tool)| tool.hotend.known_target() > Some(0.0));
         let closed = self.footer || (self.end_code && self.ragged.is_none_or(|line| line == Ragged::Other));
         match () {
             () if self.settings_open || (self.header && !(closed && self.moves > 0)) => Completeness::CutOff,
             () if !self.extruded && self.moves <= self.strange_commands => Completeness::NotGcode,
             () if self.end_code || self.footer => Completeness::Whole,
-            () if self.ragged.is_some_and(|line| line == Ragged::Extrusion || self.hot) => Completeness::Ragged,
+            () if self.ragged.is_some_and(|line| line == Ragged::Extrusion || is_hot) => Completeness::Ragged,
             () if !self.extruded => Completeness::Dry,
-            () if self.hot => Completeness::LeftHot,
+            () if is_hot => Completeness::LeftHot,
             () => Completeness::Whole,
         }
     }
-}
-
-/// The commands that slicers write all through a job, which say nothing of its end.
-fn is_routine(word: &[u8]) -> bool {
-    super::after(word, "SET_").or(super::after(word, "EXCLUDE_OBJECT")).is_some()
 }

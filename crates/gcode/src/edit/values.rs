@@ -6,7 +6,7 @@ use crate::read::number_length;
 
 /// A length with at most three decimals.
 pub fn length(value: f64) -> String {
-    crate::rewrite::edit::number((value * 1000.0).round() / 1000.0)
+    super::words::number((value * 1000.0).round() / 1000.0)
 }
 
 /// Where the value of the word that starts with `key` stands, in any case. `key` holds its `=`, if it has one.
@@ -51,10 +51,9 @@ pub fn with_numbers(text: &str, mut change: impl FnMut(usize, f64) -> String) ->
     out + rest
 }
 
-/// `line` with its numbers replaced, if it starts with one of `prefixes`.
-pub fn with_numbers_after(line: &str, prefixes: &[&str], change: impl FnMut(usize, f64) -> String) -> Option<String> {
-    let prefix = prefixes.iter().find(|prefix| line.starts_with(**prefix))?;
-    Some(format!("{prefix}{}", with_numbers(&line[prefix.len()..], change)))
+/// `line` with its numbers replaced, if it starts with `opening`.
+pub fn with_numbers_after(line: &str, opening: &str, change: impl FnMut(usize, f64) -> String) -> Option<String> {
+    Some(format!("{opening}{}", with_numbers(line.strip_prefix(opening)?, change)))
 }
 
 #[cfg(test)]

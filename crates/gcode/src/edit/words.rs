@@ -1,4 +1,4 @@
-//! Changes the numbers of a line and leaves the rest of it as it is.
+//! Writes numbers, and sets the single-letter parameters of a command.
 
 use crate::read::number_length;
 

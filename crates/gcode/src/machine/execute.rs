@@ -1,0 +1,133 @@
+//! Carries out what the table says that a built-in command does.
+
+use std::sync::Arc;
+
+use super::state::DefinedObject;
+use super::{Action, DoubtKind, Event, Machine, Observer, Reach};
+use crate::read::named_parameters;
+use crate::read::words::{Parameters, Reading};
+use crate::{Fault, Firmware, limits};
+
+/// The name under which Klipper's `PAUSE` saves the state.
+const PAUSE_STATE: &str = "PAUSE_STATE";
+
+impl Machine<'_> {
+    pub(super) fn execute(
+        &mut self,
+        action: Action,
+        reading: &Reading,
+        observer: &mut impl Observer,
+    ) -> Result<(), Fault> {
+        let is_marlin = self.firmware == Firmware::Marlin;
+        let parameters = || named_parameters(reading.rest);
+        match action {
+            Action::Still | Action::Dwell | Action::MotorsOff | Action::ToolScript { .. } => {}
+            Action::Opaque(Reach::Shifts) => self.doubt(DoubtKind::Shifts, reading.name.text(), None, observer),
+            Action::Opaque(_) | Action::WaitForUser => self.lose_track(action, reading.name.text(), None, observer),
+
+            Action::Line => self.linear(observer)?,
+            Action::Arc { clockwise } => self.arc(clockwise, observer)?,
+            // RepRapFirmware's G10 P sets a tool's temperature or offsets.
+            Action::FirmwareRetraction { retracts: true }
+                if is_marlin && (self.words.names(b'P') || self.words.names(b'L')) => {}
+            Action::FirmwareRetraction { retracts } => self.firmware_retract(retracts, observer)?,
+            Action::Home => self.home_axes(reading, observer)?,
+            Action::Probe => self.probe_here(observer)?,
+
+            Action::Plane(plane) => self.state.motion.plane = plane,
+            Action::Units { inches: true } => {
+                self.klipper_stops("G20 (inches)", observer);
+                (self.state.motion.inches, self.firmwares_differ) = (is_marlin, true);
+            }
+            Action::Units { inches: false } => self.state.motion.inches = false,
+            Action::RelativeAxes(relative) => self.state.motion.relative = relative,
+            Action::RelativeExtrusion(relative) => self.state.motion.relative_e = relative,
+            Action::SetPosition => self.set_position()?,
+            // Marlin ignores these, but OctoPrint often stands in front of Klipper.
+            Action::SetOffset | Action::RestoreState if self.setup.firmware() == Some(Firmware::Marlin) => {
+                let detail = "it is Klipper's; if the printer runs Klipper, set firmware = \"klipper\" under [printer]";
+                self.doubt(DoubtKind::Shifts, reading.name.text(), Some(detail.to_owned()), observer);
+            }
+            Action::SetOffset => self.set_offset(&parameters(), observer)?,
+            Action::SaveState => self.save_state(state_name(&parameters()))?,
+            Action::RestoreState => {
+                let parameters = parameters();
+                self.restore_state(state_name(&parameters), flag(&parameters, "MOVE")?, observer)?;
+            }
+
+            Action::HeatHotend | Action::HeatBed | Action::HeatByName | Action::Fan { .. } | Action::Setting(_) => {
+                self.set_output(action, reading);
+            }
+            Action::HeatersOff => self.switch_heaters_off(),
+            Action::RetractionSetting => {
+                self.set_z_hop(reading)?;
+                self.set_output(action, reading);
+            }
+            Action::ResetRetraction => self.state.motion.z_hop = self.configured_z_hop(),
+            Action::ClearRetraction => self.firmware_retract(false, observer)?,
+
+            Action::SelectTool(tool) => self.change_tool(tool, observer)?,
+            Action::SetToolOffset => self.set_tool_offset(),
+
+            // Without the printer's config, these may be macros that park.
+            Action::Pause | Action::Resume | Action::Cancel if self.setup.klipper.is_none() => {
+                self.lose_track(action, reading.name.text(), None, observer);
+            }
+            Action::Pause => self.pause(observer)?,
+            Action::Resume => self.resume(observer)?,
+            Action::ClearPause | Action::Cancel => self.state.memory_mut().is_paused = false,
+
+            Action::DefineObject if self.setup.klipper.is_some() => self.define_object(&parameters()),
+            Action::DefineObject => {}
+            Action::SetVariable | Action::SaveVariable | Action::SetTimer => {
+                let Some(klipper) = self.setup.klipper else { return Ok(()) };
+                if let Some(reason) = klipper.remember(action, &parameters(), &mut self.state) {
+                    self.doubt(DoubtKind::Roams, reading.name.text(), Some(reason), observer);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn pause(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
+        observer.event(Event::Pauses);
+        if std::mem::replace(&mut self.state.memory_mut().is_paused, true) {
+            Ok(())
+        } else {
+            self.save_state(PAUSE_STATE)
+        }
+    }
+
+    fn resume(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
+        if std::mem::take(&mut self.state.memory_mut().is_paused) {
+            self.restore_state(PAUSE_STATE, true, observer)?;
+        }
+        Ok(())
+    }
+
+    fn define_object(&mut self, parameters: &Parameters) {
+        let objects = Arc::make_mut(&mut self.state.memory_mut().objects);
+        if parameters.contains_key("RESET") {
+            objects.clear();
+        } else if let Some(name) = parameters.get("NAME").filter(|_| objects.len() < limits::OBJECTS) {
+            let outline = parameters.get("POLYGON").and_then(|polygon| serde_json::from_str(polygon).ok());
+            objects.push(DefinedObject { name: name.to_uppercase(), outline: outline.unwrap_or_default() });
+        }
+    }
+}
+
+/// A named parameter's number.
+pub(super) fn number(parameters: &Parameters, key: &str) -> Result<Option<f64>, Fault> {
+    match parameters.get(key).and_then(|value| value.parse::<f64>().ok()) {
+        Some(value) if !value.is_finite() || value.abs() > limits::NUMBER => Err(Fault::Number),
+        value => Ok(value),
+    }
+}
+
+pub(super) fn flag(parameters: &Parameters, key: &str) -> Result<bool, Fault> {
+    Ok(number(parameters, key)?.is_some_and(|flag| flag != 0.0))
+}
+
+fn state_name(parameters: &Parameters) -> &str {
+    parameters.get("NAME").map_or("default", String::as_str)
+}

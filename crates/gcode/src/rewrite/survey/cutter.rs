@@ -1,0 +1,249 @@
+//! Cuts the lines of a job into pieces as they are run.
+
+use std::sync::Arc;
+
+use seqguard_geometry::{Rect, StackBuilder};
+
+use super::{Amount, MOST_PIECES, Piece, TravelSettings, too_many_pieces};
+use crate::Fault;
+use crate::ending::Ending;
+use crate::machine::{Action, Command, Move, Observer, State};
+use crate::objects::{Laid, ObjectId, Objects};
+use crate::read::{Feature, Labels, Marker};
+use crate::rewrite::Result;
+use crate::rewrite::follower::{Follower, Kind, Mark, Step};
+
+/// Where a survey cuts.
+#[derive(Clone, Copy)]
+pub(super) enum Cuts<'t> {
+    /// Between objects and between layers.
+    Objects,
+    /// At the travels that hold these lines, which are sorted.
+    Travels(&'t [u64]),
+}
+
+/// Sorts one line's moves.
+pub(super) struct Sorter {
+    pub objects: Objects,
+    pub ending: Ending,
+    /// The line's extrusions that stand, and whose they are.
+    laid: Vec<Move>,
+    object: ObjectId,
+    /// They begin with earlier ones that had seemed to fall.
+    had_backlog: bool,
+    distance: f64,
+    scripts_tool_change: bool,
+}
+
+impl Sorter {
+    pub fn new(objects: Objects) -> Self {
+        Self {
+            objects,
+            ending: Ending::default(),
+            laid: Vec::new(),
+            object: 0,
+            had_backlog: false,
+            distance: 0.0,
+            scripts_tool_change: false,
+        }
+    }
+}
+
+impl Observer for Sorter {
+    #[inline(always)]
+    fn moved(&mut self, step: &Move) -> std::result::Result<(), Fault> {
+        self.ending.moved(step.extrudes);
+        let delta = step.to - step.from;
+        self.distance += (delta.x * delta.x + delta.y * delta.y + delta.z * delta.z + step.fed * step.fed).sqrt();
+        if step.extrudes
+            && let Laid::Stands(object) = self.objects.extrusion(step)?
+        {
+            self.object = object;
+            if let Some(backlog) = self.objects.take_backlog() {
+                self.laid.extend(backlog);
+                self.had_backlog = true;
+            }
+            self.laid.push(*step);
+        }
+        Ok(())
+    }
+
+    fn command(&mut self, command: &Command) {
+        self.ending.command(command);
+        self.scripts_tool_change |= command.action == Action::ToolScript { begins: true };
+    }
+
+    fn marker(&mut self, marker: &Marker, labels: &Arc<Labels>) {
+        self.ending.marker(marker);
+        self.objects.marker(marker, labels);
+    }
+}
+
+pub(super) struct Cutter<'t> {
+    cuts: Cuts<'t>,
+    levels: Vec<f64>,
+    pub pieces: Vec<Piece>,
+    pub shapes: Vec<StackBuilder>,
+    pub travel: TravelSettings,
+    pub first_layer: Option<Mark>,
+    pub pause: Option<u64>,
+    pub scripted_tool_change: Option<u64>,
+    /// What macros print.
+    pub total: Amount,
+    /// While one extrusion follows another, the state at the first.
+    pub run_state: Option<State>,
+    /// Before the extrusions that have seemed to fall since the last that stood.
+    airborne: Option<Mark>,
+    layer: Option<u64>,
+    /// Since the last extrusion.
+    layer_began: bool,
+    seconds: f64,
+}
+
+impl<'t> Cutter<'t> {
+    pub fn new(cuts: Cuts<'t>, levels: Vec<f64>) -> Self {
+        Self {
+            cuts,
+            levels,
+            pieces: Vec::new(),
+            shapes: Vec::new(),
+            travel: TravelSettings::default(),
+            first_layer: None,
+            pause: None,
+            scripted_tool_change: None,
+            total: Amount::NONE,
+            run_state: None,
+            airborne: None,
+            layer: None,
+            layer_began: false,
+            seconds: 0.0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self, step: &Step, follower: &Follower, sorter: &mut Sorter) -> Result<()> {
+        let state = &follower.machine.state.motion;
+        self.seconds +=
+            std::mem::take(&mut sorter.distance) * 60.0 / if state.feed > 0.0 { state.feed } else { 1500.0 };
+        if step.extrudes && !sorter.laid.is_empty() {
+            self.extrusion(follower, sorter)?;
+        } else {
+            self.other(step, follower, sorter);
+        }
+        sorter.laid.clear();
+        sorter.had_backlog = false;
+        Ok(())
+    }
+
+    fn other(&mut self, step: &Step, follower: &Follower, sorter: &mut Sorter) {
+        if let (Some(state), Some(piece)) = (self.run_state.take(), self.pieces.last_mut()) {
+            piece.end = follower.mark_before(state);
+        }
+        match step.kind {
+            Kind::Move if !follower.is_wiping => {
+                self.travel.learn(step, follower.before(), &follower.machine.state.motion)
+            }
+            Kind::Retract => self.travel.retracts_in_firmware = true,
+            Kind::Layer => {
+                self.layer_began = true;
+                self.first_layer.get_or_insert_with(|| follower.mark_before_move());
+            }
+            _ => {}
+        }
+        // Some printers' start code opens with layer comments for the display.
+        if step.prepares && self.layer.is_none() {
+            (self.first_layer, self.layer_began) = (None, false);
+        }
+        // What seems to fall may be the first moves of a piece.
+        if step.extrudes && self.airborne.is_none() {
+            self.airborne = Some(follower.mark_before_move());
+        }
+        sorter.laid.iter().for_each(|laid| self.total.lay(laid));
+        let has_begun = !self.pieces.is_empty() && (self.first_layer.is_some() || sorter.objects.is_labelled());
+        if std::mem::take(&mut sorter.scripts_tool_change) && has_begun {
+            self.scripted_tool_change.get_or_insert(follower.line);
+        }
+        if step.pauses && has_begun {
+            self.pause.get_or_insert(follower.line);
+        }
+    }
+
+    #[inline(always)]
+    fn extrusion(&mut self, follower: &Follower, sorter: &Sorter) -> Result<()> {
+        let (object, z) = (&sorter.objects.all[usize::from(sorter.object)], follower.machine.state.motion.at.z);
+        let is_loose = match follower.machine.state.annotations.feature {
+            Feature::SkirtOrBrim | Feature::Brim | Feature::Tower => true,
+            _ if object.name.is_some() => false,
+            Feature::Custom => true,
+            Feature::Unmarked => sorter.objects.is_labelled() || (object.run == 0 && z < object.floor.max(0.4) + 0.05),
+            Feature::Support | Feature::Model => sorter.objects.is_labelled(),
+        };
+        let is_same =
+            self.pieces.last().is_some_and(|piece| piece.object == sorter.object && piece.is_loose == is_loose);
+        if self.run_state.is_none() || !is_same {
+            let airborne = self.airborne.take().filter(|_| sorter.had_backlog);
+            let here = airborne.unwrap_or_else(|| follower.mark_before_move());
+            self.resume(follower, here, sorter.object, is_loose, is_same)?;
+        }
+        let Some(piece) = self.pieces.last_mut() else { return Ok(()) };
+        piece.amount.seconds += std::mem::take(&mut self.seconds);
+        for laid in &sorter.laid {
+            piece.amount.lay(laid);
+            if let Some(shape) = self.shapes.get_mut(usize::from(sorter.object)).filter(|_| !is_loose) {
+                shape.add_segment(laid.from, laid.to);
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the first extrusion after a gap, or of another object.
+    fn resume(
+        &mut self,
+        follower: &Follower,
+        here: Mark,
+        object: ObjectId,
+        is_loose: bool,
+        is_same: bool,
+    ) -> Result<()> {
+        if let (Some(_), Some(piece)) = (self.run_state.replace(follower.machine.state.clone()), self.pieces.last_mut())
+        {
+            piece.end = here.clone();
+        }
+        let layer_began = std::mem::take(&mut self.layer_began);
+        self.layer = if layer_began { Some(here.offset) } else { self.layer };
+        let (cuts, follows_trouble) = match &mut self.cuts {
+            Cuts::Objects => {
+                let levels = &self.levels;
+                self.shapes.resize_with(self.shapes.len().max(usize::from(object) + 1), || StackBuilder::new(levels));
+                let is_tower = |mark: &Mark| mark.state.annotations.feature == Feature::Tower;
+                let tower_changes = self.pieces.last().is_some_and(|piece| is_tower(&piece.start) != is_tower(&here));
+                (layer_began || !is_same || tower_changes, false)
+            }
+            Cuts::Travels(lines) => {
+                let gap_start = self.pieces.last().map_or(0, |piece| piece.end.line);
+                let passed =
+                    lines.split_off(..lines.partition_point(|&line| line <= follower.line)).unwrap_or_default();
+                let is_troubled = passed.last().is_some_and(|&line| line > gap_start);
+                (is_troubled || self.pieces.is_empty(), is_troubled)
+            }
+        };
+        if cuts {
+            if self.pieces.len() >= MOST_PIECES {
+                return Err(too_many_pieces());
+            }
+            let amount = Amount { bounds: Rect::around([here.state.motion.at.xy()]), ..Amount::NONE };
+            self.pieces.push(Piece {
+                start: here.clone(),
+                end: here,
+                object,
+                is_loose,
+                follows_trouble,
+                layer: self.layer,
+                amount,
+            });
+        } else if let Some(piece) = self.pieces.last_mut() {
+            (piece.object, piece.is_loose) = (object, is_loose);
+        }
+        Ok(())
+    }
+}
