@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use crate::config::Config;
 use seqguard_plan::Budget;
@@ -48,15 +48,15 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
 
 /// A budget that starts now. The first Ctrl-C ends it early; a second ends the program.
 pub fn budget(limit: Duration) -> Budget {
-    let interrupted = Arc::new(AtomicBool::new(false));
-    let flag = Arc::clone(&interrupted);
+    let budget = Budget::new(limit);
+    let flag = Arc::clone(&budget.interrupted);
     // Without the handler Ctrl-C still ends the program, and drafts leave nothing behind.
     let _ = ctrlc::set_handler(move || {
         if flag.swap(true, Ordering::Relaxed) {
             std::process::exit(130);
         }
     });
-    Budget { deadline: Instant::now() + limit, interrupted }
+    budget
 }
 
 /// Prints to standard output, dropping colour where it is not wanted. A closed pipe is not an error.

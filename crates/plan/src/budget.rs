@@ -7,21 +7,28 @@ use std::time::{Duration, Instant};
 /// When a search must hand back the best that it has.
 #[derive(Clone, Debug)]
 pub struct Budget {
+    /// When the time is up.
     pub deadline: Instant,
-    /// Set by Ctrl-C.
+    /// Set from any thread to end the time early.
     pub interrupted: Arc<AtomicBool>,
 }
 
 impl Budget {
-    pub fn is_interrupted(&self) -> bool {
+    /// A budget of `time` that starts now.
+    pub fn new(time: Duration) -> Self {
+        Self { deadline: Instant::now() + time, interrupted: Arc::default() }
+    }
+
+    pub(crate) fn is_interrupted(&self) -> bool {
         self.interrupted.load(Ordering::Relaxed)
     }
 
+    /// The time that is left: none after an interruption.
     pub fn remaining(&self) -> Duration {
         if self.is_interrupted() { Duration::ZERO } else { self.deadline.saturating_duration_since(Instant::now()) }
     }
 
-    pub fn is_spent(&self) -> bool {
+    pub(crate) fn is_spent(&self) -> bool {
         self.remaining().is_zero()
     }
 

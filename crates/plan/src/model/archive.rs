@@ -5,6 +5,7 @@ use std::io::{Read, Seek};
 
 use super::{MAX_BYTES, ModelError};
 
+/// A zip archive that unpacks to no more than 1 GiB in all.
 pub struct Archive<R> {
     zip: zip::ZipArchive<R>,
     /// How many more bytes may be unpacked.
@@ -12,6 +13,7 @@ pub struct Archive<R> {
 }
 
 impl<R: Read + Seek> Archive<R> {
+    /// Reads the archive's list of members.
     pub fn open(file: R) -> Result<Self, ModelError> {
         let zip = zip::ZipArchive::new(file).map_err(|_| ModelError::damaged("it is not a whole zip archive"))?;
         Ok(Self { zip, allowance: MAX_BYTES })
@@ -23,7 +25,7 @@ impl<R: Read + Seek> Archive<R> {
     }
 
     /// The index of the member with this name, in any case and with or without a leading slash.
-    pub fn find(&self, name: &str) -> Option<usize> {
+    pub(crate) fn find(&self, name: &str) -> Option<usize> {
         let name = name.trim_start_matches('/');
         let is_it = |other: &String| other.trim_start_matches('/').eq_ignore_ascii_case(name);
         self.zip.index_for_name(name).or_else(|| self.names().iter().position(is_it))

@@ -1,27 +1,44 @@
-//! What can be wrong with a model file. The caller adds the file's name.
+//! What can be wrong with a model file.
 
 use super::{MAX_BYTES, MAX_TRIANGLES};
 
+/// Why a model file gives no objects. The message says what to do; the caller adds the file's name.
 #[derive(Debug, thiserror::Error)]
 pub enum ModelError {
+    /// Reading failed.
     #[error("cannot read it: {0}")]
     Unreadable(#[from] std::io::Error),
+    /// It holds no triangles.
     #[error("it is empty: export the model again")]
     Empty,
+    /// It breaks the rules of its format, in the way that the text says.
     #[error("it is cut off or damaged ({0}): export or upload it again")]
     Damaged(String),
+    /// It has no extent along one axis.
     #[error("it is flat, with nothing to print: export a solid")]
     Flat,
+    /// Its longest side is only this many millimetres.
     #[error("it is only {0:.3} mm across, so its unit is probably inches or metres: export it in millimetres")]
     Tiny(f64),
+    /// It has more than [`MAX_TRIANGLES`].
     #[error(
         "it takes the batch past the limit of {MAX_TRIANGLES} triangles: simplify the mesh, or arrange fewer models"
     )]
     TooManyTriangles,
-    #[error("it holds or unpacks to more than the limit of {} MB: simplify the meshes, or arrange fewer", MAX_BYTES >> 20)]
+    /// The file, or all that it unpacks to, is over 1 GiB.
+    #[error(
+        "it holds or unpacks to more than the limit of {} MB: simplify the meshes, or arrange fewer",
+        MAX_BYTES >> 20
+    )]
     TooManyBytes,
+    /// One build item of a 3MF is at fault.
     #[error("item {item}: {source}")]
-    InItem { item: usize, source: Box<ModelError> },
+    InItem {
+        /// Which, counted from 1.
+        item: usize,
+        /// What is wrong with it.
+        source: Box<ModelError>,
+    },
 }
 
 impl ModelError {

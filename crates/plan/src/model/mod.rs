@@ -1,4 +1,4 @@
-//! Meshes in, shapes out; 3MF out.
+//! Model files: STL, OBJ and 3MF in; STL and 3MF out.
 
 mod archive;
 mod error;
@@ -25,7 +25,7 @@ use seqguard_geometry::Vec2;
 pub const MAX_TRIANGLES: usize = 5_000_000;
 
 /// The most bytes that a model file holds, or that one archive unpacks to.
-pub const MAX_BYTES: u64 = 1 << 30;
+const MAX_BYTES: u64 = 1 << 30;
 
 /// A model that is smaller than this every way, in millimetres, was saved in another unit.
 const SMALLEST: f64 = 2.0;
@@ -33,12 +33,16 @@ const SMALLEST: f64 = 2.0;
 /// The kinds of model file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
+    /// STL, binary or ASCII.
     Stl,
+    /// Wavefront OBJ.
     Obj,
+    /// 3MF, slicers' projects included.
     ThreeMf,
 }
 
 impl Format {
+    /// The format that a file's extension names, in any case.
     pub fn of(path: &Path) -> Option<Self> {
         match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
             "stl" => Some(Self::Stl),

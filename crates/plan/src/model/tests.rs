@@ -8,7 +8,8 @@ const PYRAMID: &str = "v 100 100 5\nv 120 100 5\nv 120 120 5\nv 100 120 5\nv 110
 
 const TETRAHEDRON: &str = r#"<mesh><vertices><vertex x="0" y="0" z="0"/><vertex x="4" y="0" z="0"/>
     <vertex x="0" y="3" z="0"/><vertex x="0" y="0" z="2"/></vertices><triangles><triangle v1="0" v2="2" v3="1"/>
-    <triangle v1="0" v2="1" v3="3"/><triangle v1="1" v2="2" v3="3"/><triangle v1="2" v2="0" v3="3"/></triangles></mesh>"#;
+    <triangle v1="0" v2="1" v3="3"/><triangle v1="1" v2="2" v3="3"/><triangle v1="2" v2="0" v3="3"/>
+    </triangles></mesh>"#;
 
 fn solids(bytes: impl AsRef<[u8]>, format: Format) -> Result<Vec<Solid>, ModelError> {
     read(Cursor::new(bytes), format)

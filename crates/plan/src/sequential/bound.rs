@@ -2,25 +2,25 @@
 
 use super::Budget;
 use super::region::{clipped_by_all, free_point};
-use super::scene::{Blade, Scene};
+use super::scene::{ToolheadPart, Scene};
 use seqguard_geometry::Convex;
 
 /// No plan has fewer plates than this. `by_size` lists the objects, those most in the way first.
 pub fn fewest_plates(scene: &Scene, by_size: &[usize], budget: &Budget) -> usize {
-    let by_area = scene.blades.iter().map(|blade| by_area(scene, blade)).max().unwrap_or(0);
+    let by_area = scene.parts.iter().map(|part| by_area(scene, part)).max().unwrap_or(0);
     by_area.max(loners(scene, by_size, budget)).max(scene.objects.len().min(1))
 }
 
 /// Whichever of two objects is printed first, what stands above a part stays apart by the core that the part's reach
 /// shares with its mirror image. So those outlines, each grown by half the core, cannot overlap.
-fn by_area(scene: &Scene, blade: &Blade) -> usize {
-    let core = clipped_by_all(blade.reach.clone(), blade.reach.negated().half_planes());
+fn by_area(scene: &Scene, part: &ToolheadPart) -> usize {
+    let core = clipped_by_all(part.reach.clone(), part.reach.negated().half_planes());
     if core.is_empty() {
         return 0;
     }
     let half = Convex::hull(core.corners().iter().map(|&corner| corner * 0.5));
     let grown = |outline: &Convex| outline.minkowski_sum(&half).area();
-    let areas: Vec<f64> = scene.poses.iter().map(|pose| pose.stack.above(blade.clearance).map_or(0.0, grown)).collect();
+    let areas: Vec<f64> = scene.poses.iter().map(|pose| pose.stack.above(part.clearance).map_or(0.0, grown)).collect();
     let needed: f64 = (scene.objects.iter())
         .filter(|object| !may_overhang(scene, object.poses.start))
         .filter_map(|object| areas[object.poses.clone()].iter().copied().reduce(f64::min))

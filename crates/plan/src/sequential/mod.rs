@@ -1,9 +1,11 @@
-//! Shapes in, placements out.
+//! Plates on which objects are printed one after another.
 //!
-//! `scene` states the rules in plain geometry and has the last word on every plan. `search` finds plans fast, and
-//! `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` and `arrange`
-//! put the two to work.
+//! [`arrange()`] fills empty plates. [`reorder`], [`relocate`] and [`split`] mend a [`Layout`] that is already sliced,
+//! each with more change than the one before.
 
+// `scene` states the rules in plain geometry and has the last word on every plan. `search` finds plans fast, and
+// `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` and `arrange`
+// put the two to work.
 mod arrange;
 mod bound;
 mod mend;

@@ -19,8 +19,11 @@ pub const SLACK: f64 = 0.002;
 /// While `later` is printed, the part at this index of the printer's would hit `earlier`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Conflict {
+    /// The index of the finished object.
     pub earlier: usize,
+    /// The index of the object being printed.
     pub later: usize,
+    /// The index of the part among the printer's.
     pub part: usize,
 }
 
@@ -45,12 +48,12 @@ pub struct Pose {
     /// The positions that put it on a keep-out area or a notch.
     pub obstacles: Vec<Convex>,
     /// A position for it on an empty plate, if there is one.
-    pub seat: Option<Vec2>,
+    pub fallback_position: Option<Vec2>,
 }
 
 /// One thing to print. Copies share their poses.
 #[derive(Clone, Debug)]
-pub struct Object {
+pub struct SceneObject {
     pub poses: Range<usize>,
     /// It stays at position zero.
     pub pinned: bool,
@@ -69,9 +72,10 @@ pub struct Placement {
 /// Placements in print order.
 pub type Plate = Vec<Placement>;
 
-/// Something that sweeps over the bed: a part, or the nozzle's own need for room.
-pub struct Blade {
-    pub part: usize,
+/// A part of the toolhead as the planner sees it. The nozzle's own need for room counts as one.
+pub struct ToolheadPart {
+    /// Which of the printer's parts a conflict with it is put down to.
+    pub index: usize,
     pub clearance: f64,
     pub reach: Convex,
 }
@@ -79,9 +83,9 @@ pub struct Blade {
 /// The objects to place, and all that limits where.
 pub struct Scene {
     pub bed: Convex,
-    pub blades: Vec<Blade>,
+    pub parts: Vec<ToolheadPart>,
     pub poses: Vec<Pose>,
-    pub objects: Vec<Object>,
+    pub objects: Vec<SceneObject>,
     /// Whether position zero is where each object already stands, and may stay even off the bed's free area.
     pub has_homes: bool,
     keep_out: Vec<Convex>,
@@ -91,19 +95,19 @@ pub struct Scene {
 impl Scene {
     /// An empty scene. `gap` is kept from each part's reach and each keep-out area, `edge` from the bed's edge.
     pub fn new(printer: &Printer, keep_out: &[Convex], gap: f64, edge: f64) -> Self {
-        let parts = printer.parts.iter().enumerate();
-        let lowest = parts.clone().min_by(|a, b| a.1.z.total_cmp(&b.1.z)).map_or(0, |(index, _)| index);
+        let numbered = printer.parts.iter().enumerate();
+        let lowest = numbered.clone().min_by(|a, b| a.1.z.total_cmp(&b.1.z)).map_or(0, |(index, _)| index);
         let nozzle = Convex::hull([Vec2::ZERO]).grown(gap.max(APART));
-        let blades = parts
-            .map(|(index, part)| Blade { part: index, clearance: part.clearance, reach: part.reach.grown(gap) })
-            .chain([Blade { part: lowest, clearance: f64::NEG_INFINITY, reach: nozzle }])
+        let parts = numbered
+            .map(|(index, part)| ToolheadPart { index, clearance: part.clearance, reach: part.reach.grown(gap) })
+            .chain([ToolheadPart { index: lowest, clearance: f64::NEG_INFINITY, reach: nozzle }])
             .collect();
         let keep_out = (printer.keep_out.iter().chain(&printer.bed.notches).chain(keep_out))
             .filter(|area| !area.is_empty())
             .map(|area| area.grown(gap.max(0.1)))
             .collect();
         let bed = printer.bed.outline.clone();
-        Self { bed, blades, poses: Vec::new(), objects: Vec::new(), has_homes: false, keep_out, edge }
+        Self { bed, parts, poses: Vec::new(), objects: Vec::new(), has_homes: false, keep_out, edge }
     }
 
     /// Works out the zones and the room of a shape.
@@ -125,8 +129,8 @@ impl Scene {
         let (room, walls) = Some(room_within(self.edge + 2.0 * SLACK))
             .filter(|(room, _)| !room.is_empty())
             .unwrap_or_else(|| room_within(self.edge - SLACK / 2.0));
-        let seat = free_point(&room, &obstacles, SLACK).map(rounded);
-        Pose { zones: self.zones(&stack), stack, bounds, room, walls, obstacles, seat }
+        let fallback_position = free_point(&room, &obstacles, SLACK).map(rounded);
+        Pose { zones: self.zones(&stack), stack, bounds, room, walls, obstacles, fallback_position }
     }
 
     fn zones(&self, stack: &Stack) -> Vec<Zone> {
@@ -135,10 +139,10 @@ impl Scene {
                 && inner.outline.corners().iter().all(|&corner| outer.outline.contains(corner))
         };
         let mut zones: Vec<Zone> = Vec::new();
-        for blade in &self.blades {
-            let Some(above) = stack.above(blade.clearance) else { continue };
-            let outline = above.minkowski_sum(&blade.reach.negated());
-            let zone = Zone { part: blade.part, bounds: outline.bounds(), outline };
+        for part in &self.parts {
+            let Some(above) = stack.above(part.clearance) else { continue };
+            let outline = above.minkowski_sum(&part.reach.negated());
+            let zone = Zone { part: part.index, bounds: outline.bounds(), outline };
             if !zones.iter().any(|other| covers(other, &zone)) {
                 zones.retain(|other| !covers(&zone, other));
                 zones.push(zone);
@@ -226,9 +230,9 @@ impl Scene {
 
     /// The object by itself on a plate.
     pub fn alone(&self, object: usize) -> Placement {
-        let Object { poses, pinned, .. } = &self.objects[object];
+        let SceneObject { poses, pinned, .. } = &self.objects[object];
         let pose = poses.start;
-        Placement { object, pose, at: self.poses[pose].seat.filter(|_| !pinned).unwrap_or(Vec2::ZERO) }
+        Placement { object, pose, at: self.poses[pose].fallback_position.filter(|_| !pinned).unwrap_or(Vec2::ZERO) }
     }
 }
 

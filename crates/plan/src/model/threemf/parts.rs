@@ -65,8 +65,9 @@ impl Reference {
     }
 }
 
+/// An `<object>` among a part's resources.
 #[derive(Default)]
-pub struct Object {
+pub struct ObjectResource {
     pub name: Option<String>,
     /// As the file lists them: project files refer to triangles by number. The corners are not yet checked.
     pub mesh: Mesh,
@@ -77,14 +78,14 @@ pub struct Object {
 pub struct Part {
     /// Millimetres in the part's unit.
     pub unit: f64,
-    pub objects: HashMap<u32, Object>,
+    pub objects: HashMap<u32, ObjectResource>,
     pub items: Vec<Reference>,
 }
 
 impl Part {
     /// Reads a part, adding the vertices, triangles and references that it holds in memory to `held`.
     pub fn read(document: impl Read, held: &mut usize) -> Result<Self, ModelError> {
-        let (mut part, mut objects) = (Self { unit: 1.0, ..Self::default() }, Vec::<(u32, Object)>::new());
+        let (mut part, mut objects) = (Self { unit: 1.0, ..Self::default() }, Vec::<(u32, ObjectResource)>::new());
         each_tag(document, |tag| {
             *held += if matches!(tag.name(), "vertex" | "triangle") { 1 } else { 20 };
             match (tag.name(), objects.last_mut()) {
@@ -93,7 +94,7 @@ impl Part {
                 ("triangle", Some((_, object))) => object.mesh.triangles.push(tag.numbers(["v1", "v2", "v3"])?),
                 ("component", Some((_, object))) => object.components.push(Reference::of(tag)?),
                 ("object", _) => {
-                    objects.push((tag.numbers(["id"])?[0], Object { name: tag.text("name"), ..Object::default() }))
+                    objects.push((tag.numbers(["id"])?[0], ObjectResource { name: tag.text("name"), ..ObjectResource::default() }))
                 }
                 ("item", _) => part.items.push(Reference::of(tag)?),
                 ("model", _) => part.unit = tag.text("unit").map_or(Ok(1.0), |unit| millimetres(&unit))?,

@@ -32,8 +32,11 @@ const MODEL_START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 pub struct Placed<'a> {
     /// Without control characters.
     pub name: &'a str,
+    /// In millimetres, standing on the bed.
     pub mesh: &'a Mesh,
+    /// Its rotation about Z.
     pub degrees: f64,
+    /// Where the mesh's origin stands on the bed.
     pub at: Vec2,
 }
 

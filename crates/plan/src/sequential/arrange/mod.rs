@@ -10,7 +10,7 @@ mod tests;
 
 use super::Budget;
 use super::bound::fewest_plates;
-use super::scene::{Object, Placement, Plate, Scene, rounded};
+use super::scene::{SceneObject, Placement, Plate, Scene, rounded};
 use super::search::Field;
 use seqguard_geometry::Printer;
 use seqguard_geometry::{Rect, Stack, Vec2};
@@ -20,6 +20,7 @@ const GAP: f64 = 0.41;
 
 /// What to arrange.
 pub struct Batch<'a> {
+    /// The bed and the toolhead.
     pub printer: &'a Printer,
     /// Each stands about the origin, around which it is turned.
     pub shapes: &'a [Stack],
@@ -28,7 +29,7 @@ pub struct Batch<'a> {
 }
 
 /// How plates are filled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Strategy {
     /// Search, with Z3 for what search cannot place and for the lower bound
@@ -41,10 +42,14 @@ pub enum Strategy {
     Portfolio,
 }
 
+/// How [`arrange`] searches.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
+    /// How plates are filled.
     pub strategy: Strategy,
+    /// Whether objects may turn about Z.
     pub rotate: bool,
+    /// The seed of the random choices.
     pub seed: u64,
     /// How many objects the CEGAR-SEQ strategies place at a time: the paper's k.
     pub group: usize,
@@ -53,8 +58,11 @@ pub struct Settings {
 /// An object on a plate: its shape is turned counter-clockwise by `degrees`, and then shifted to `at`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Position {
+    /// Its index in [`Batch::objects`].
     pub object: usize,
+    /// Its rotation about Z.
     pub degrees: f64,
+    /// Where its shape's origin stands on the bed, in millimetres.
     pub at: Vec2,
 }
 
@@ -75,7 +83,12 @@ pub enum Misfit {
     /// The shape at this index is taller than the printer.
     TooTall(usize),
     /// It finds no room on an empty plate, though it may if it is turned.
-    TooWide { shape: usize, fits_turned: bool },
+    TooWide {
+        /// Its index in [`Batch::shapes`].
+        shape: usize,
+        /// Whether it would fit with [`Settings::rotate`].
+        fits_turned: bool,
+    },
     /// The strategy's plan did not hold.
     Unverified,
 }
@@ -105,7 +118,9 @@ struct Plan {
     timed_out: bool,
 }
 
-/// Places every object of the batch.
+/// Places every object of the batch. However short the budget, the plan is whole.
+///
+/// `report` may be called from several threads.
 pub fn arrange(
     batch: &Batch,
     settings: Settings,
@@ -155,7 +170,7 @@ fn scene(batch: &Batch, rotate: bool) -> Result<(Scene, Vec<f64>), Misfit> {
             scene.poses.push(pose);
         }
     }
-    let object = |&shape: &usize| Object { poses: ranges[shape].clone(), pinned: false, turn: None };
+    let object = |&shape: &usize| SceneObject { poses: ranges[shape].clone(), pinned: false, turn: None };
     scene.objects = batch.objects.iter().map(object).collect();
     Ok((scene, degrees))
 }
@@ -163,9 +178,9 @@ fn scene(batch: &Batch, rotate: bool) -> Result<(Scene, Vec<f64>), Misfit> {
 /// The whole layout slid toward the middle of the bed, where the heat is most even.
 fn centred(scene: &Scene, plate: Plate) -> Plate {
     let corners = |placed: &Placement| scene.poses[placed.pose].bounds.corners().map(|corner| corner + placed.at);
-    let way = scene.bed.bounds().center() - Rect::around(plate.iter().flat_map(corners)).center();
+    let to_centre = scene.bed.bounds().center() - Rect::around(plate.iter().flat_map(corners)).center();
     let slid = |share: f64| -> Plate {
-        plate.iter().map(|placed| Placement { at: rounded(placed.at + rounded(way * share)), ..*placed }).collect()
+        plate.iter().map(|placed| Placement { at: rounded(placed.at + rounded(to_centre * share)), ..*placed }).collect()
     };
     [1.0, 0.5, 0.25]
         .map(slid)

@@ -13,7 +13,7 @@ pub fn that_fit(scene: &Scene, stack: &Stack, rotate: bool) -> Vec<(f64, Pose)> 
         for &degrees in angles {
             let turned = stack.map(|outline| outline.rotated(degrees));
             if !poses.iter().any(|(_, other)| are_alike(&other.stack, &turned)) {
-                poses.extend(Some((degrees, scene.pose(&turned))).filter(|(_, pose)| pose.seat.is_some()));
+                poses.extend(Some((degrees, scene.pose(&turned))).filter(|(_, pose)| pose.fallback_position.is_some()));
             }
         }
         poses
@@ -27,7 +27,7 @@ pub fn that_fit(scene: &Scene, stack: &Stack, rotate: bool) -> Vec<(f64, Pose)> 
         return poses;
     }
     let outline = Stack { levels: Vec::new(), height: 0.0, ..stack.clone() };
-    let fits = |degrees: &f64| scene.pose(&outline.map(|outline| outline.rotated(*degrees))).seat.is_some();
+    let fits = |degrees: &f64| scene.pose(&outline.map(|outline| outline.rotated(*degrees))).fallback_position.is_some();
     let angles: Vec<f64> = (0..360).map(f64::from).filter(fits).collect();
     poses_at(&angles.iter().copied().step_by(angles.len().div_ceil(8).max(1)).collect::<Vec<_>>())
 }

@@ -13,7 +13,7 @@ pub use relocate::relocate;
 pub use split::split;
 
 use super::Budget;
-use super::scene::{Conflict, Object, Placement, Plate, Scene};
+use super::scene::{Conflict, SceneObject, Placement, Plate, Scene};
 use seqguard_geometry::Printer;
 use seqguard_geometry::{Convex, Stack, Vec2};
 
@@ -22,6 +22,7 @@ const HALF_BEAD: f64 = 0.25;
 
 /// A sliced job's objects, to be made printable one after another with the least change.
 pub struct Layout<'a> {
+    /// The bed and the toolhead.
     pub printer: &'a Printer,
     /// In the job's order, where they stand on the bed. The outlines follow the nozzle's path.
     pub objects: &'a [Stack],
@@ -38,7 +39,9 @@ pub struct Layout<'a> {
 /// An object of a [`Layout`] and how far it moves.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shift {
+    /// Its index in [`Layout::objects`].
     pub object: usize,
+    /// From where the job prints it, in millimetres.
     pub by: Vec2,
 }
 
@@ -47,8 +50,9 @@ pub struct Shift {
 pub enum Mending {
     /// Each plate's objects, in print order.
     Plates(Vec<Vec<Shift>>),
-    /// Proved impossible: these conflicts, from the solver's unsat core, cannot all be avoided.
+    /// Proved impossible: these conflicts cannot all be avoided.
     Impossible(Vec<Conflict>),
+    /// The budget ended first. A mend may exist.
     OutOfTime,
 }
 
@@ -59,10 +63,10 @@ impl Layout<'_> {
         scene.has_homes = true;
         for (index, stack) in self.objects.iter().enumerate() {
             let pose = scene.pose(stack);
-            let pinned = self.pinned.get(index) == Some(&true) || pose.seat.is_none();
+            let pinned = self.pinned.get(index) == Some(&true) || pose.fallback_position.is_none();
             let turn = self.order.iter().position(|&object| object == index);
             scene.poses.push(pose);
-            scene.objects.push(Object { poses: index..index + 1, pinned, turn });
+            scene.objects.push(SceneObject { poses: index..index + 1, pinned, turn });
         }
         scene
     }

@@ -1,4 +1,4 @@
-//! Moving as few objects as short a way as will do.
+//! Moving as few objects as short a distance as will do.
 
 use super::order::{Precedence, nearest};
 use super::{Layout, Mending, at_home, offer, patience};
@@ -13,9 +13,9 @@ const TRIES: usize = 100;
 /// The distance between the lines on which the search looks for a free position, in millimetres.
 const STEP: f64 = 3.0;
 
-/// Moves as few objects as short a way as will do, in any order, on one plate.
+/// Moves as few objects as short a distance as will do, in any order, on one plate.
 ///
-/// Search gives the first layout. Z3 then asks for fewer moves and a shorter way; or, if search found nothing, for
+/// Search gives the first layout. Z3 then asks for fewer moves and a shorter distance; or, if search found nothing, for
 /// any layout at all.
 pub fn relocate(layout: &Layout, budget: &Budget) -> Mending {
     let scene = layout.scene();
@@ -44,13 +44,13 @@ pub fn relocate(layout: &Layout, budget: &Budget) -> Mending {
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 struct Change {
     moved: usize,
-    way: f64,
+    distance: f64,
 }
 
 impl Change {
     fn of(scene: &Scene, plate: &[Placement]) -> Self {
         let moved = plate.iter().filter(|placed| !scene.is_home(**placed)).count();
-        Self { moved, way: plate.iter().map(|placed| placed.at.length()).sum() }
+        Self { moved, distance: plate.iter().map(|placed| placed.at.length()).sum() }
     }
 }
 
@@ -130,13 +130,13 @@ fn settled(searcher: &mut Searcher, mut plate: Plate, budget: &Budget) -> Plate 
             }
         }
         let after = Change::of(scene, &plate);
-        if after.moved == before.moved && after.way > before.way - 0.5 {
+        if after.moved == before.moved && after.distance > before.distance - 0.5 {
             return plate;
         }
     }
 }
 
-/// Has Z3 lower the number of moves until it proves that it cannot, and then bisect the length of the way.
+/// Has Z3 lower the number of moves until it proves that it cannot, and then bisect the distance.
 fn tightened(searcher: &mut Searcher, objects: &[usize], mut best: Plate, budget: &Budget) -> Plate {
     let scene = searcher.field.scene;
     let change = |plate: &Plate| Change::of(scene, plate);
@@ -148,15 +148,15 @@ fn tightened(searcher: &mut Searcher, objects: &[usize], mut best: Plate, budget
         let Answer::Found(plate) = formula.solve(&[formula.moves_at_most(fewer)], budget) else { break };
         best = settled(searcher, plate, budget);
     }
-    let (as_few, way) = (formula.moves_at_most(change(&best).moved), formula.way());
-    let (mut too_short, mut enough) = (0.0, change(&best).way);
+    let (as_few, distance) = (formula.moves_at_most(change(&best).moved), formula.distance());
+    let (mut too_short, mut enough) = (0.0, change(&best).distance);
     // Search is mostly right, so the first question is whether anything is clearly shorter.
     let mut limit = enough * 0.95;
     while enough - too_short > (0.06 * enough).max(0.2) && !budget.is_spent() {
-        match formula.solve(&[as_few.clone(), formula.way_at_most(&way, limit)], budget) {
+        match formula.solve(&[as_few.clone(), formula.distance_at_most(&distance, limit)], budget) {
             Answer::Found(plate) => {
                 let plate = settled(searcher, plate, budget);
-                enough = limit.min(change(&plate).way);
+                enough = limit.min(change(&plate).distance);
                 if change(&plate) < change(&best) {
                     best = plate;
                 }

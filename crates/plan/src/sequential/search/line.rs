@@ -31,7 +31,7 @@ impl Axis {
 struct Span {
     from: f32,
     to: f32,
-    /// The way out across the line.
+    /// The distance out across the line.
     across: f32,
 }
 
@@ -61,8 +61,8 @@ impl Cutter {
         if across <= 0.0 {
             return None;
         }
-        let ways = paired(&sum(a, b), &self.scale, |extent, scale| extent * scale);
-        let (from, to) = (-least(&sum(&ways, &self.facing[1])), least(&sum(&ways, &self.facing[0])));
+        let distances = paired(&sum(a, b), &self.scale, |extent, scale| extent * scale);
+        let (from, to) = (-least(&sum(&distances, &self.facing[1])), least(&sum(&distances, &self.facing[0])));
         (from < to).then_some(Span { from, to, across: lesser(across, DEEPEST) })
     }
 }

@@ -63,26 +63,26 @@ impl Formula<'_> {
         self.goal(at_least(&self.free().map(|body| body.stays.not()).collect::<Vec<_>>(), count + 1).not())
     }
 
-    /// A measure of how far the objects move in all, which falls short of the true way by 3% at most.
-    pub fn way(&self) -> Way {
+    /// A measure of how far the objects move in all, which falls short of the true distance by 3% at most.
+    pub fn distance(&self) -> Distance {
         const DIRECTIONS: [([i32; 2], f64); 4] = [([1, 0], 1.0), ([2, 1], 2.237), ([1, 1], 1.415), ([1, 2], 2.237)];
         let mut total = number(0.0);
         for body in self.free() {
-            let way = Real::fresh_const("way");
+            let distance = Real::fresh_const("distance");
             for ([x, y], length) in DIRECTIONS {
                 for normal in [[x, y], [-y, x], [-x, -y], [y, -x]] {
-                    self.solver.assert(body.at.along(normal).le(number(length) * &way));
+                    self.solver.assert(body.at.along(normal).le(number(length) * &distance));
                 }
             }
-            total += way;
+            total += distance;
         }
-        Way(total)
+        Distance(total)
     }
 
-    pub fn way_at_most(&self, way: &Way, millimetres: f64) -> Goal {
-        self.goal(way.0.le(number(millimetres)))
+    pub fn distance_at_most(&self, distance: &Distance, millimetres: f64) -> Goal {
+        self.goal(distance.0.le(number(millimetres)))
     }
 }
 
-/// See [`Formula::way`].
-pub struct Way(Real);
+/// See [`Formula::distance`].
+pub struct Distance(Real);
