@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 use tempfile::NamedTempFile;
 
 /// The folder that holds `path`.
@@ -27,10 +28,9 @@ pub struct Draft {
 impl Draft {
     /// Starts a file in the folder of `destination`.
     pub fn beside(destination: &Path) -> io::Result<Self> {
-        use std::os::unix::fs::OpenOptionsExt;
         let folder = folder_of(destination);
-        let nameless = fs::File::options().read(true).write(true).custom_flags(libc::O_TMPFILE).open(folder);
-        match nameless {
+        let nameless = rustix::fs::open(folder, OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC, Mode::from(0o666));
+        match nameless.map(fs::File::from) {
             Ok(file) if descriptor_path(&file).exists() => Ok(Self { file, fallback: None }),
             _ => {
                 let (file, path) =
@@ -77,14 +77,7 @@ fn descriptor_path(file: &fs::File) -> PathBuf {
 
 /// Gives a nameless file a name. `fs::hard_link` does not follow the descriptor's link.
 fn link(source: &Path, name: &Path) -> io::Result<()> {
-    use std::os::unix::ffi::OsStrExt;
-    let source = std::ffi::CString::new(source.as_os_str().as_bytes())?;
-    let name = std::ffi::CString::new(name.as_os_str().as_bytes())?;
-    // SAFETY: both pointers are NUL-terminated strings that outlive the call.
-    let status = unsafe {
-        libc::linkat(libc::AT_FDCWD, source.as_ptr(), libc::AT_FDCWD, name.as_ptr(), libc::AT_SYMLINK_FOLLOW)
-    };
-    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    Ok(rustix::fs::linkat(CWD, source, CWD, name, AtFlags::SYMLINK_FOLLOW)?)
 }
 
 /// Writes `bytes` to `destination` by rename.

@@ -6,6 +6,8 @@
 
 mod files;
 
+mod process;
+
 mod config;
 
 mod report;

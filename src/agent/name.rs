@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Error;
+use seqguard_gcode::text::is_control;
 
 const MAX_BYTES: usize = 1024;
 /// Leaves room for our endings within a file system's 255 bytes.
@@ -77,7 +78,7 @@ impl FileName {
     ///
     /// Other programs put names into G-code, forms and pages unescaped, so ours hold nothing that needs escaping.
     pub fn with_ending(&self, ending: &str) -> Self {
-        let special = |letter: char| letter.is_control() || "\"'\\;#<>|*?:%&".contains(letter);
+        let special = |letter: char| is_control(letter) || "\"'\\;#<>|*?:%&".contains(letter);
         let stem = clip(self.split().0.trim_start_matches(['.', ' ']), MAX_STEM_BYTES);
         let leaf = format!("{}{ending}", if stem.is_empty() { "job" } else { stem }).replace(special, "_");
         Self(format!("{}{}", &self.0[..self.0.len() - self.leaf().len()], leaf.replace('/', "_")))

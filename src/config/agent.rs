@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use url::Url;
+use seqguard_gcode::text::is_control;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -106,7 +107,7 @@ impl TryFrom<toml::Value> for Secret {
 
     fn try_from(value: toml::Value) -> Result<Self, Self::Error> {
         match value {
-            toml::Value::String(text) if !text.contains(char::is_control) => Ok(Self(text)),
+            toml::Value::String(text) if !text.contains(is_control) => Ok(Self(text)),
             _ => Err("a password or key is one line of text, in quotes"),
         }
     }
@@ -203,7 +204,7 @@ impl TryFrom<String> for Topic {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         let topic = text.trim_end_matches('/');
-        let special = |letter: char| matches!(letter, '#' | '+') || letter.is_control();
+        let special = |letter: char| matches!(letter, '#' | '+') || is_control(letter);
         if topic.is_empty() || topic.len() > 256 || topic.starts_with('$') || topic.contains(special) {
             return Err("give a topic such as \"seqguard/voron\": up to 256 bytes, without #, + or a leading $");
         }

@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
+use seqguard_gcode::text::replace_controls;
+
 /// `text` with control characters made visible, so that a name cannot steer a terminal or start a line.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|character| if character.is_control() { '\u{fffd}' } else { character }).collect()
+    replace_controls(text, char::REPLACEMENT_CHARACTER)
 }
 
 /// A path as one word of a shell command.

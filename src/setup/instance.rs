@@ -33,8 +33,7 @@ pub fn home() -> Option<PathBuf> {
 }
 
 pub fn is_root() -> bool {
-    // SAFETY: it takes nothing and cannot fail.
-    unsafe { libc::geteuid() == 0 }
+    rustix::process::geteuid().is_root()
 }
 
 impl Instance {

@@ -3,6 +3,8 @@
 use std::process::Stdio;
 use std::time::Duration;
 
+use rustix::process::{Pid, Signal, kill_process};
+
 use crate::support::*;
 
 const SIZES: [(&str, [f64; 3]); 3] =
@@ -80,8 +82,7 @@ fn ctrl_c_gives_the_best_plan_so_far() {
         while !shop.path("out").exists() && child.try_wait().unwrap().is_none() {
             std::thread::sleep(Duration::from_millis(10));
         }
-        // SAFETY: the child is ours, and still running.
-        unsafe { libc::kill(child.id() as libc::pid_t, libc::SIGINT) };
+        kill_process(Pid::from_child(&child), Signal::INT).unwrap();
         let plan = plan_of(&child.wait_with_output().unwrap());
         assert_printable(&plan, 0.0);
         assert_eq!((plates(&plan).into_iter().flatten().count(), &plan["timed_out"]), (300, &true.into()));

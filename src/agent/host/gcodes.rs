@@ -13,8 +13,7 @@ use crate::files;
 
 /// Whether `folder` is this user's, so that Moonraker, as the same user, can delete what is made in it.
 pub fn is_ours(folder: &Path) -> bool {
-    // SAFETY: it has no arguments and cannot fail.
-    let user = unsafe { libc::geteuid() };
+    let user = rustix::process::geteuid().as_raw();
     folder.is_absolute() && fs::metadata(folder).is_ok_and(|about| about.is_dir() && about.uid() == user)
 }
 

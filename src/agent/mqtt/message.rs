@@ -7,6 +7,7 @@ use serde_json::Value;
 use crate::agent::digest;
 use crate::agent::models::Layout;
 use crate::agent::name::{FileName, clip};
+use seqguard_gcode::text::is_control;
 
 pub const MAX_BYTES: usize = 1 << 20;
 const MAX_ID_BYTES: usize = 128;
@@ -135,7 +136,7 @@ pub fn topic_level(id: &str) -> String {
     let mut level = String::new();
     for letter in id.chars() {
         let non_character = matches!(u32::from(letter), 0xFDD0..=0xFDEF) || u32::from(letter) & 0xFFFE == 0xFFFE;
-        if "%/+#".contains(letter) || letter.is_control() || non_character {
+        if "%/+#".contains(letter) || is_control(letter) || non_character {
             level.extend(letter.encode_utf8(&mut [0; 4]).bytes().map(percent_encoding::percent_encode_byte));
         } else {
             level.push(letter);

@@ -12,6 +12,7 @@ use crate::files::folder_of;
 use seqguard_geometry::Mesh;
 use seqguard_geometry::Vec2;
 use seqguard_plan::model::{self, Archive, Format, MAX_TRIANGLES, ModelError};
+use seqguard_gcode::text::replace_controls;
 
 /// The most objects in one batch, copies included.
 pub const MAX_OBJECTS: usize = 2000;
@@ -62,11 +63,8 @@ impl Copy {
 }
 
 fn label(path: &Path, member: Option<&str>) -> String {
-    printable(&member.map_or_else(|| path.display().to_string(), |member| format!("{}: {member}", path.display())))
-}
-
-pub fn printable(text: &str) -> String {
-    text.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
+    let path = path.display();
+    replace_controls(&member.map_or_else(|| path.to_string(), |member| format!("{path}: {member}")), ' ')
 }
 
 /// All that is to be printed.
@@ -166,7 +164,7 @@ impl Batch {
                 return Err(ArrangeError::TooManyObjects { name: label(path, member) });
             }
             let name = solid.name.as_deref().filter(|name| !name.trim().is_empty()).unwrap_or(&file_name);
-            let name = printable(name).chars().take(200).collect();
+            let name = replace_controls(name, ' ').chars().take(200).collect();
             let copy = Copy {
                 path: path.to_owned(),
                 member: member.map(str::to_owned),

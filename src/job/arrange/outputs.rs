@@ -4,12 +4,13 @@ use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
 use super::ArrangeError;
-use super::batch::{Batch, printable};
+use super::batch::Batch;
 use crate::files::{Draft, folder_of, same_file, write_whole};
 use crate::report::plate::{Plan, svg};
 use seqguard_geometry::Printer;
 use seqguard_plan::model::{Placed, write_3mf};
 use seqguard_plan::sequential::{Arrangement, Position};
+use seqguard_gcode::text::replace_controls;
 
 /// The file of the plate with this number, counted from 1.
 pub fn path(folder: &Path, number: usize, extension: &str) -> PathBuf {
@@ -56,7 +57,7 @@ pub fn write(
     for ((number, plate), positions) in (1..).zip(&mut plan.plates).zip(&arrangement.plates) {
         let (project, picture) = (path(folder, number, "3mf"), path(folder, number, "svg"));
         write_project(&project, batch, positions).map_err(unwritable(&project))?;
-        let title = printable(&format!("Plate {number} of {count}, {}", printer.name));
+        let title = replace_controls(&format!("Plate {number} of {count}, {}", printer.name), ' ');
         write_whole(&picture, svg(plate, &title, printer).as_bytes()).map_err(unwritable(&picture))?;
         (plate.project, plate.svg) = (Some(project), Some(picture));
     }

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use seqguard_geometry::{Rect, Vec2};
+use seqguard_gcode::text::replace_controls;
 
 /// The words by which a config owns up to published figures.
 pub const NOT_MEASURED: &str = "not measured on your printer";
@@ -81,7 +82,7 @@ pub struct HostDraft {
 }
 
 fn quoted(text: &str) -> String {
-    toml::Value::from(text.replace(char::is_control, " ")).to_string()
+    toml::Value::from(replace_controls(text, ' ')).to_string()
 }
 
 impl HostDraft {
@@ -95,7 +96,7 @@ impl Draft {
     /// What the user should know of the figures.
     pub fn caveat(&self) -> String {
         let warning = format!("\nThey were {NOT_MEASURED}: check them with calipers (docs/measuring.md).");
-        format!("{}.{}", self.origin.replace(char::is_control, " "), if self.is_measured { "" } else { &warning })
+        format!("{}.{}", replace_controls(&self.origin, ' '), if self.is_measured { "" } else { &warning })
     }
 
     pub fn toml(&self) -> String {

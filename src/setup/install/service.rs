@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::changes::Changes;
 use super::{Options, PACKAGED_PROGRAM, is_packaged, plugin_path};
 use crate::config::Config;
-use crate::files;
+use crate::{files, process};
+use seqguard_gcode::text::is_control;
 use crate::setup::Instance;
 
 const TEMPLATE: &str = include_str!("../../../systemd/seqguard.service");
@@ -49,7 +50,7 @@ fn asset() -> String {
 
 /// A path as one word of a unit's line.
 fn quoted(path: &Path) -> Result<String, String> {
-    let text = path.to_str().filter(|text| !text.contains(|c: char| c.is_control() || "$\\\"".contains(c)));
+    let text = path.to_str().filter(|text| !text.contains(|c: char| is_control(c) || "$\\\"".contains(c)));
     let text = text.ok_or_else(|| format!("{path:?}: a service cannot be given this path. Rename the folder"))?;
     Ok(format!("\"{}\"", text.replace('%', "%%")))
 }
@@ -184,7 +185,9 @@ fn has_systemd(options: &Options) -> bool {
 
 fn systemctl(arguments: &[&str]) -> Result<(), String> {
     let command = arguments.join(" ");
-    match Command::new("systemctl").args(arguments).status() {
+    let mut call = Command::new("systemctl");
+    call.args(arguments);
+    match process::run_attached(call) {
         Ok(status) if status.success() => Ok(()),
         Ok(_) => Err(format!("`systemctl {command}` failed. `journalctl -u 'seqguard*'` says why")),
         Err(error) => Err(format!("cannot run `systemctl {command}`: {error}")),

@@ -1,7 +1,6 @@
 //! Running a slicer on one model.
 
 mod dialect;
-mod process;
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -12,6 +11,8 @@ use std::time::Duration;
 
 use crate::config::{Config, SlicerCommand, SlicerConfig};
 use crate::files::folder_of;
+use crate::process::{self, Logged, Stopped};
+use seqguard_gcode::text::replace_controls;
 use seqguard_geometry::Mesh;
 use seqguard_geometry::Printer;
 use seqguard_geometry::Vec2;
@@ -71,7 +72,8 @@ impl<'a> Slicer<'a> {
         Ok(Some(Self { config, printer: &whole.printer, program, first_arguments, profiles }))
     }
 
-    /// Slices the mesh, turned by `degrees` and shifted to `at`, in the empty folder `scratch`. Gives the G-code's path.
+    /// Slices the mesh, turned by `degrees` and shifted to `at`, in the empty folder `scratch`. Gives the G-code's
+    /// path.
     pub fn slice(
         &self,
         mesh: &Mesh,
@@ -85,8 +87,24 @@ impl<'a> Slicer<'a> {
         let mut command = Command::new(&self.program);
         command.args(self.first_arguments).args(self.arguments(&model, &gcode, brim)).current_dir(scratch);
         let limit = Duration::from_secs(self.config.time_limit.get().into());
-        let last_words = process::run(command, limit, interrupted)?;
+        let Logged { status, log } = process::run_logged(command, limit, interrupted).map_err(|why| match why {
+            Stopped::CannotStart(error) | Stopped::Io(error) => SlicerError::Unrunnable(error),
+            Stopped::TimedOut => SlicerError::TooSlow(limit.as_secs()),
+            Stopped::Interrupted => SlicerError::Interrupted,
+        })?;
         // PrusaSlicer reports some faults and still exits with 0.
-        if gcode.metadata().is_ok_and(|file| file.len() > 0) { Ok(gcode) } else { Err(SlicerError::Failed(last_words)) }
+        if status.success() && gcode.metadata().is_ok_and(|file| file.len() > 0) {
+            return Ok(gcode);
+        }
+        Err(SlicerError::Failed(complaint(&log).unwrap_or_else(|| format!("no G-code, {status}"))))
     }
+}
+
+/// The line of a log that best says what went wrong: the first that names a fault, or else the last.
+fn complaint(log: &str) -> Option<String> {
+    let mut lines = log.lines().map(str::trim).filter(|line| !line.is_empty() && !line.contains("[trace]"));
+    let names_fault =
+        |line: &&str| ["error", "unknown option", "invalid"].iter().any(|word| line.to_lowercase().contains(word));
+    let line = lines.clone().find(names_fault).or(lines.next_back())?;
+    Some(replace_controls(line, ' ').chars().take(300).collect())
 }
