@@ -20,4 +20,4 @@ mod setup;
 
 mod cli;
 
-pub use cli::main;
+pub use self::cli::main;

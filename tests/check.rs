@@ -2,8 +2,9 @@
 
 mod common;
 
-use common::{Desk, example};
 use serde_json::json;
+
+use self::common::{Desk, example};
 
 #[test]
 fn the_json_and_the_exit_status_give_the_verdict() {

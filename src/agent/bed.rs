@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
-use super::host::Activity;
+use super::protocol::Activity;
 use super::store::Store;
 use super::{Agent, Error, Result};
 

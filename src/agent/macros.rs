@@ -6,9 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufRead, Read};
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::{Report, digest};
+use super::digest;
 
 const MACRO: &str = "gcode_macro ";
 const SAVED: &str = "save_variables";
@@ -17,10 +17,13 @@ const UNCALLED: [&str; 4] = ["delayed_gcode", "display", "menu", "gcode_button"]
 /// A line that is longer is searched in pieces.
 const MAX_LINE_BYTES: u64 = 1 << 16;
 
-/// The `status` of Moonraker's `printer.objects.query`, as `--klipper-config` takes it.
-pub struct Macros(pub Report);
+/// The `status` of Moonraker's `printer.objects.query`, as `--klipper-config` takes it. Its sections, options and
+/// variables are the user's own, so it has no fixed shape.
+#[derive(Default)]
+pub struct Macros(pub Map<String, Value>);
 
-fn is_variable(object: &str) -> bool {
+/// Whether a status object holds variables.
+pub fn is_variable(object: &str) -> bool {
     object.starts_with(MACRO) || object == SAVED
 }
 
@@ -69,7 +72,7 @@ impl Macros {
     /// The status objects whose variables can matter to a job that mentions the macros `called`.
     pub fn reach(&self, called: BTreeSet<String>) -> Vec<String> {
         let commands = self.commands();
-        let no_sections = Report::new();
+        let no_sections = Map::new();
         let sections = self.0.get("configfile").and_then(|file| file["config"].as_object()).unwrap_or(&no_sections);
         let callable = |section: &str| !is_variable(section) && !UNCALLED.iter().any(|kind| section.starts_with(kind));
         let hooks = sections.iter().filter(|(section, _)| callable(section)).flat_map(|(_, options)| strings(options));
@@ -129,7 +132,7 @@ mod tests {
     use super::*;
 
     fn printer(print_end: &str) -> Macros {
-        Macros(super::super::report(json!({
+        let status = json!({
             "configfile": {"config": {
                 "gcode_macro PRINT_END": {"gcode": print_end},
                 "gcode_macro _Park": {"gcode": "G1 Z{z}\n{after}"},
@@ -141,7 +144,8 @@ mod tests {
             "gcode_macro WIPE_1": {"x": 5},
             "gcode_macro ODOMETER": {"ticks": 7},
             "save_variables": {"variables": {"km": 3}},
-        })))
+        });
+        Macros(serde_json::from_value(status).unwrap())
     }
 
     fn reach(print_end: &str, job: &[u8]) -> Vec<String> {

@@ -1,30 +1,25 @@
 //! What a job gets when it is not safe: a page that shows why, and a mended copy beside it.
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use tracing::{info, warn};
 
 use super::name::FileName;
+use super::reports::{CheckedFile, PageLink, Remedy};
 use super::transfer::{LocalCopy, Placed};
-use super::verdict::{Setting, Verdict};
+use super::verdict::{CachedVerdict, Setting};
 use super::worker::Lane;
-use super::{Agent, Error, Report, Result, digest, report, text};
+use super::{Agent, Error, Result, digest};
+use crate::report::check::CheckReport;
+use crate::report::fix::FixReport;
 
 /// Stands in the name of every mended copy.
 pub const MENDED: &str = "-mended";
 
 /// What `fix` or `arrange` said, with the files that it made now on the host.
 #[derive(Serialize, Deserialize)]
-pub struct Solution {
-    pub report: Report,
+pub struct Solution<R> {
+    pub report: R,
     pub files: Vec<Placed>,
-}
-
-impl Solution {
-    pub fn new(mut report: Report, files: Vec<Placed>) -> Self {
-        report.insert("outputs".to_owned(), files.iter().map(|file| file.name.as_str()).collect());
-        Self { report, files }
-    }
 }
 
 /// Who wants a mend.
@@ -42,15 +37,18 @@ pub struct Case {
     pub name: FileName,
     pub job: LocalCopy,
     pub setting: Setting,
-    pub verdict: Verdict,
+    pub verdict: CachedVerdict,
 }
 
 impl Case {
     /// The verdict, with the file that it is about.
-    pub fn report(&self) -> Report {
-        let mut about = report(json!({"file": self.name, "sha256": self.job.sha256}));
-        about.extend(self.verdict.report.clone());
-        about
+    pub fn report(&self) -> CheckedFile {
+        CheckedFile {
+            file: self.name.clone(),
+            sha256: self.job.sha256.clone(),
+            report: self.verdict.report.clone(),
+            remedy: Remedy::default(),
+        }
     }
 }
 
@@ -63,49 +61,46 @@ impl Agent {
     }
 
     /// The verdict on a job that is not safe, with its `page` and either `outputs` or `mend_error`.
-    pub(super) async fn remedy(&self, case: &Case) -> Report {
-        let mut answer = case.report();
-        let (page, mend) = tokio::join!(self.page(case), self.mend(case, Wish::Unasked));
-        match page {
-            Ok(page) => answer.extend(page),
-            Err(error) => warn!("no page for {}: {error}", case.name),
-        }
-        let mut mend = match mend {
-            Ok(solution) => solution.report,
-            Err(error) => report(json!({"reason": error.to_string(), "outputs": []})),
+    pub(super) async fn remedy(&self, case: &Case) -> CheckedFile {
+        let (page, solution) = tokio::join!(self.page(case), self.mend(case, Wish::Unasked));
+        let page = page.inspect_err(|error| warn!("no page for {}: {error}", case.name)).ok();
+        let remedy = match solution {
+            Ok(Solution { report, .. }) => Remedy {
+                page,
+                mend: Some(report.mend),
+                outputs: Some(report.outputs),
+                mend_error: report.refusal.map(|refusal| refusal.reason),
+            },
+            Err(error) => Remedy { page, mend: None, outputs: Some(Vec::new()), mend_error: Some(error.to_string()) },
         };
-        for (from, to) in [("mend", "mend"), ("outputs", "outputs"), ("reason", "mend_error")] {
-            answer.extend(mend.remove(from).map(|value| (to.to_owned(), value)));
-        }
-        answer
+        CheckedFile { remedy, ..case.report() }
     }
 
     /// Keeps the page in the state folder, and a copy on the host, where a browser can reach it.
-    async fn page(&self, case: &Case) -> Result<Report> {
+    async fn page(&self, case: &Case) -> Result<PageLink> {
         let path = self.workspace.page(&case.verdict.key);
         let key = path.to_string_lossy();
         let _lock = self.locks.take(&key).await;
         if !path.exists() {
             let turn = self.workers.turn(Lane::Background).await;
             let limit = self.config.agent.check_time_limit.0;
-            self.work(&turn, &case.setting, ("check", &case.job, &["--html", &key]), limit).await?;
+            self.work::<CheckReport>(&turn, &case.setting, &case.job, &["--html", &key], limit).await?;
             self.workspace.prune_pages();
         }
         let placed = self.place(&path, &case.name.with_ending("-report.html")).await.ok();
-        Ok(report(json!({"page": key, "page_url": placed.map(|placed| self.host.link(&placed.name))})))
+        Ok(PageLink { page: key.to_string(), page_url: placed.map(|placed| self.host.link(&placed.name)) })
     }
 
     /// Runs `fix`. A job that needs nothing is its own output.
-    pub(super) async fn mend(&self, case: &Case, wish: Wish) -> Result<Solution> {
+    pub(super) async fn mend(&self, case: &Case, wish: Wish) -> Result<Solution<FixReport>> {
         let sequential = wish == Wish::Asked { sequential: true };
-        let unchanged =
-            |report| Solution::new(report, vec![Placed { name: case.name.clone(), sha256: case.job.sha256.clone() }]);
         if case.verdict.is_safe() && !sequential {
-            return Ok(unchanged(report(json!({"mend": "none"}))));
+            let itself = Placed { name: case.name.clone(), sha256: case.job.sha256.clone() };
+            return Ok(Solution { report: FixReport::unneeded(case.name.as_str().to_owned()), files: vec![itself] });
         }
         let key = digest::key(&["fix", &case.verdict.key, case.name.as_str(), &sequential.to_string()]);
         let _lock = self.locks.take(&key).await;
-        if let Some(earlier) = self.store.recall::<Solution>(key.clone()).await
+        if let Some(earlier) = self.store.recall::<Solution<FixReport>>(key.clone()).await
             && (wish == Wish::Unasked || !earlier.files.is_empty())
             && self.still_placed(&earlier.files).await
         {
@@ -117,18 +112,17 @@ impl Agent {
         options.extend(sequential.then_some("--sequential"));
         let turn = self.workers.turn(Lane::Solver).await;
         let limit = limits.fix_time_limit.0 + limits.check_time_limit.0;
-        let said = self.work(&turn, &case.setting, ("fix", &case.job, &options), limit).await?;
+        let report: FixReport = self.work(&turn, &case.setting, &case.job, &options, limit).await?;
         drop(turn);
-        let outputs: Vec<String> = said.get("outputs").and_then(|list| Vec::deserialize(list).ok()).unwrap_or_default();
         let mut files = Vec::new();
-        for (output, number) in outputs.iter().zip(1..) {
-            let plate = if outputs.len() > 1 { format!("-plate{number}") } else { String::new() };
+        for (output, number) in report.outputs.iter().zip(1..) {
+            let plate = if report.outputs.len() > 1 { format!("-plate{number}") } else { String::new() };
             let mark = if sequential { "-sequential" } else { "" };
             let name = case.name.with_ending(&format!("{mark}{MENDED}{plate}.gcode"));
             files.push(self.place_checked(&case.job.folder().join(output), &name, &case.setting).await?);
         }
         info!("{} has {} mended file(s)", case.name, files.len());
-        let solution = Solution::new(said, files);
+        let solution = Solution { report: FixReport { outputs: Placed::names(&files), ..report }, files };
         self.store.remember(key.clone(), &solution).await;
         Ok(solution)
     }
@@ -143,7 +137,7 @@ impl Agent {
         let placed = self.place(source, name).await?;
         let verdict = self.verdict(setting, &self.fetch(&placed.name).await?, Lane::Background).await?;
         if !verdict.is_safe() {
-            let reason = text(&verdict.report, "reason");
+            let reason = verdict.report.reason.unwrap_or_default();
             return Err(Error::Failed(format!("{} is not safe as the host stores it. {reason}", placed.name)));
         }
         Ok(placed)

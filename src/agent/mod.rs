@@ -7,12 +7,15 @@ mod digest;
 mod error;
 mod gate;
 mod host;
+mod lenient;
 mod macros;
 mod mend;
 mod models;
 mod mqtt;
 mod name;
 pub mod probe;
+mod protocol;
+mod reports;
 mod splice;
 mod store;
 mod transfer;
@@ -31,15 +34,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Notify;
 use tracing::info;
 
-pub use error::{Error, Result};
-
+pub use self::error::{Error, Result};
+use self::host::Event;
 use crate::config::Config;
-use host::Event;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-
-/// A JSON object, as the commands print it and as answers carry it.
-type Report = serde_json::Map<String, serde_json::Value>;
 
 /// What the loops share.
 struct Agent {
@@ -143,17 +142,4 @@ async fn feed_watchdog() -> Infallible {
         let _ = sd_notify::notify(&[NotifyState::Watchdog]);
         tokio::time::sleep((limit / 3).max(Duration::from_millis(100))).await;
     }
-}
-
-/// The fields of `value`, which is a JSON object.
-fn report(value: serde_json::Value) -> Report {
-    match value {
-        serde_json::Value::Object(fields) => fields,
-        _ => Report::new(),
-    }
-}
-
-/// The text at `key`; empty if there is none.
-fn text<'a>(report: &'a Report, key: &str) -> &'a str {
-    report.get(key).and_then(serde_json::Value::as_str).unwrap_or_default()
 }

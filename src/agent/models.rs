@@ -2,20 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use tracing::info;
 
 use super::mend::Solution;
 use super::name::FileName;
+use super::reports::ArrangedFiles;
 use super::transfer::{LocalCopy, Placed};
 use super::verdict::Setting;
 use super::worker::Lane;
 use super::{Agent, Error, Result, digest};
 use crate::files;
+use crate::report::plate::{ArrangeReport, Plate};
 
 /// Stands in the name of every plate.
 pub const ARRANGED: &str = "-arranged-";
@@ -45,7 +46,7 @@ fn listed_in(manifest: &Path) -> Vec<String> {
 
 impl Agent {
     /// Runs `arrange` on a model, a zip of models or a manifest on the host.
-    pub(super) async fn arrange(&self, name: &FileName, layout: Layout) -> Result<Solution> {
+    pub(super) async fn arrange(&self, name: &FileName, layout: Layout) -> Result<Solution<ArrangedFiles>> {
         let limits = &self.config.agent;
         let setting = self.setting().await?;
         let upload = self.fetch(name).await?;
@@ -56,7 +57,7 @@ impl Agent {
         args.extend(layout.rotate.unwrap_or(limits.rotate).then_some("--rotate"));
         let key = digest::key(&["arrange", &setting.key, &upload.sha256, &listed, name.as_str(), &args.join(" ")]);
         let _lock = self.locks.take(&key).await;
-        if let Some(earlier) = self.store.recall::<Solution>(key.clone()).await
+        if let Some(earlier) = self.store.recall::<Solution<ArrangedFiles>>(key.clone()).await
             && !earlier.files.is_empty()
             && self.still_placed(&earlier.files).await
         {
@@ -64,13 +65,15 @@ impl Agent {
         }
         let slicing = if self.config.slicer.is_some() { SLICING } else { Duration::ZERO };
         let limit = limits.arrange_time_limit.0 + limits.check_time_limit.0 + slicing;
-        let mut said = self.workers.turn(Lane::Solver).await.run("arrange", &args, upload.folder(), limit).await?;
+        let mut report = self.workers.turn(Lane::Solver).await.run(&args, upload.folder(), limit).await?;
         let mut files = Vec::new();
-        for plate in said.get_mut("plates").and_then(Value::as_array_mut).into_iter().flatten() {
-            files.extend(self.place_plate(plate, name, upload.folder(), &setting).await?);
+        if let ArrangeReport::Arranged(plan) = &mut report {
+            for plate in &mut plan.plates {
+                files.extend(self.place_plate(plate, name, upload.folder(), &setting).await?);
+            }
         }
         info!("{name} is arranged into {} file(s)", files.len());
-        let solution = Solution::new(said, files);
+        let solution = Solution { report: ArrangedFiles { report, outputs: Placed::names(&files) }, files };
         self.store.remember(key.clone(), &solution).await;
         Ok(solution)
     }
@@ -97,23 +100,24 @@ impl Agent {
     /// Places the files of one plate of the report, which from then on calls them by their names on the host.
     async fn place_plate(
         &self,
-        plate: &mut Value,
+        plate: &mut Plate,
         upload: &FileName,
         folder: &Path,
         setting: &Setting,
     ) -> Result<Vec<Placed>> {
-        let Some(plate) = plate.as_object_mut() else { return Ok(Vec::new()) };
-        plate.remove("svg");
+        let name_for = |path: &PathBuf| {
+            upload.with_ending(&format!("{ARRANGED}{}", path.file_name().unwrap_or_default().to_string_lossy()))
+        };
+        plate.svg = None;
         let mut files = Vec::new();
-        for kind in ["3mf", "gcode"] {
-            let Some(Value::String(path)) = plate.get_mut(kind) else { continue };
-            let source = folder.join(&path);
-            let name = upload.with_ending(&format!("{ARRANGED}{}", path.rsplit('/').next().unwrap_or(kind)));
-            let placed = match kind {
-                "gcode" => self.place_checked(&source, &name, setting).await?,
-                _ => self.place(&source, &name).await?,
-            };
-            *path = placed.name.as_str().to_owned();
+        if let Some(path) = &mut plate.project {
+            let placed = self.place(&folder.join(&path), &name_for(path)).await?;
+            *path = placed.name.as_str().into();
+            files.push(placed);
+        }
+        if let Some(path) = &mut plate.gcode {
+            let placed = self.place_checked(&folder.join(&path), &name_for(path), setting).await?;
+            *path = placed.name.as_str().into();
             files.push(placed);
         }
         Ok(files)

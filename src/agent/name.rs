@@ -2,10 +2,10 @@
 
 use std::fmt;
 
+use seqguard_gcode::text::is_control;
 use serde::{Deserialize, Serialize};
 
 use super::Error;
-use seqguard_gcode::text::is_control;
 
 const MAX_BYTES: usize = 1024;
 /// Leaves room for our endings within a file system's 255 bytes.

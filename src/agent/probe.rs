@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::time::Duration;
 
-use serde_json::Value;
-
+pub use super::host::ProfileVolume;
 use super::host::{Host, Moonraker, OctoPrint};
 use super::{Error, Result, mqtt};
 use crate::config::{MoonrakerConfig, MqttConfig, OctoPrintConfig};
 
 const PATIENCE: Duration = Duration::from_secs(15);
+const UNKNOWN_VERSION: &str = "unknown";
 
 /// A host that answers.
 #[derive(Debug)]
@@ -26,24 +26,19 @@ fn block<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     super::runtime()?.block_on(async { tokio::time::timeout(PATIENCE, work).await.map_err(late)? })
 }
 
-fn text(value: &Value) -> String {
-    value.as_str().unwrap_or("unknown").to_owned()
-}
-
 pub fn moonraker(config: &MoonrakerConfig) -> Result<HostReport> {
     block(async {
         let host = Moonraker::new(config)?;
-        let version = text(&host.get("server/info").await?["moonraker_version"]);
-        let agents = host.get("server/extensions/list").await?;
-        let agent_connected =
-            agents["agents"].as_array().into_iter().flatten().any(|agent| agent["name"] == "seqguard");
+        let version = host.version().await?.unwrap_or_else(|| UNKNOWN_VERSION.to_owned());
+        let agent_connected = host.has_agent().await?;
         Ok(HostReport { version, plugin: host.printer().await.map(drop), agent_connected })
     })
 }
 
-/// Klipper's config, macros and axis limits, as `--klipper-config` takes them.
-pub fn klipper_status(config: &MoonrakerConfig) -> Result<Value> {
-    block(async { Ok(Moonraker::new(config)?.macros().await?.unwrap_or_default().into()) })
+/// Klipper's config, macros and axis limits, as the JSON that `--klipper-config` takes.
+pub fn klipper_status(config: &MoonrakerConfig) -> Result<String> {
+    let macros = block(async { Moonraker::new(config)?.macros().await })?;
+    Ok(serde_json::to_string(&macros.unwrap_or_default().0)?)
 }
 
 /// Restarts Klipper, unless that could end a print.
@@ -54,20 +49,15 @@ pub fn restart_klipper(config: &MoonrakerConfig) -> Result<()> {
 pub fn octoprint(config: &OctoPrintConfig) -> Result<HostReport> {
     block(async {
         let host = OctoPrint::new(config)?;
-        let version = text(&host.get("api/version").await?["server"]);
-        let status = host.get("api/plugin/seqguard").await.unwrap_or_default();
-        Ok(HostReport { version, plugin: host.printer().await.map(drop), agent_connected: status["connected"] == true })
+        let version = host.version().await?.unwrap_or_else(|| UNKNOWN_VERSION.to_owned());
+        let agent_connected = host.has_agent().await;
+        Ok(HostReport { version, plugin: host.printer().await.map(drop), agent_connected })
     })
 }
 
-/// The printer profile in use, or else the default one, as OctoPrint's API gives it.
-pub fn octoprint_profile(config: &OctoPrintConfig) -> Result<Value> {
-    block(async {
-        let listed = OctoPrint::new(config)?.get("api/printerprofiles").await?;
-        let marked = |mark: &str| listed["profiles"].as_object()?.values().find(|profile| profile[mark] == true);
-        let profile = marked("current").or_else(|| marked("default"));
-        profile.cloned().ok_or_else(|| Error::Missing("OctoPrint has no printer profile".to_owned()))
-    })
+/// The printable space of the printer profile in use, or else of the default one, if that profile gives it.
+pub fn octoprint_volume(config: &OctoPrintConfig) -> Result<Option<ProfileVolume>> {
+    block(async { OctoPrint::new(config)?.volume().await })
 }
 
 /// Logs in to the broker. `config_path` is the file that `config` came from.

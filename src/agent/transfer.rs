@@ -36,6 +36,13 @@ pub struct Placed {
     pub sha256: String,
 }
 
+impl Placed {
+    /// As a report lists them under `outputs`.
+    pub fn names(files: &[Self]) -> Vec<String> {
+        files.iter().map(|file| file.name.as_str().to_owned()).collect()
+    }
+}
+
 async fn digest_of(path: &Path) -> Result<String> {
     let path = path.to_owned();
     Ok(tokio::task::spawn_blocking(move || digest::of_file(&path)).await??)

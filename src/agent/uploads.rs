@@ -7,16 +7,17 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
-use serde_json::json;
 use tokio::sync::Notify;
 use tracing::{info, warn};
 
 use super::mend::MENDED;
 use super::models::{ARRANGED, Layout};
 use super::name::FileName;
+use super::protocol::{Notice, ToPlugin};
 use super::turns::Retry;
 use super::worker::Lane;
-use super::{Agent, Error, Report, Result, report, text};
+use super::{Agent, Error, Result};
+use crate::report::check::verdict_word;
 
 const MAX_WAITING: usize = 1000;
 /// The time, in seconds since 1970, before which every upload has been dealt with.
@@ -118,8 +119,13 @@ impl<'a> Uploads<'a> {
                 }
                 Err(error) => {
                     warn!("{name}: {error}");
-                    let action = if name.is_job() { "check" } else { "arrange" };
-                    self.agent.notify(action, report(json!({"file": name, "error": error.to_string()}))).await;
+                    let error = error.to_string();
+                    let notice = if name.is_job() {
+                        Notice::CheckFailed { file: name, error }
+                    } else {
+                        Notice::ArrangeFailed { file: name, error }
+                    };
+                    self.agent.notify(notice).await;
                 }
             }
             queue.busy.set(false);
@@ -129,11 +135,11 @@ impl<'a> Uploads<'a> {
 
     async fn check(&self, name: &FileName) -> Result<()> {
         let case = self.agent.open_case(name, Lane::Background).await?;
-        info!("{name} was uploaded: {}", text(&case.verdict.report, "verdict"));
+        info!("{name} was uploaded: {}", verdict_word(case.verdict.report.verdict));
         // Mending our own output unasked could go on for ever.
         let ours = [MENDED, ARRANGED].iter().any(|mark| name.leaf().contains(mark));
         if case.verdict.is_safe() || ours {
-            self.agent.notify("check", case.report()).await;
+            self.agent.notify(Notice::Checked(case.report())).await;
         } else {
             self.to_solve.add(name.clone());
         }
@@ -142,13 +148,12 @@ impl<'a> Uploads<'a> {
 
     async fn solve(&self, name: &FileName) -> Result<()> {
         if name.is_model() {
-            let mut said = self.agent.arrange(name, Layout::default()).await?.report;
-            said.insert("file".to_owned(), name.as_str().into());
-            self.agent.notify("arrange", said).await;
+            let result = self.agent.arrange(name, Layout::default()).await?.report;
+            self.agent.notify(Notice::Arranged { file: name.clone(), result }).await;
         } else {
             let case = self.agent.open_case(name, Lane::Background).await?;
             if !case.verdict.is_safe() {
-                self.agent.notify("check", self.agent.remedy(&case).await).await;
+                self.agent.notify(Notice::Checked(self.agent.remedy(&case).await)).await;
             }
         }
         Ok(())
@@ -188,8 +193,7 @@ impl<'a> Uploads<'a> {
 
 impl Agent {
     /// Shows a result that nobody is waiting for. The log has it too, so a host that cannot listen is no fault.
-    pub(super) async fn notify(&self, action: &str, mut notice: Report) {
-        notice.insert("action".to_owned(), action.into());
-        let _ = self.host.tell("notice", notice).await;
+    pub(super) async fn notify(&self, notice: Notice) {
+        let _ = self.host.tell(ToPlugin::Notice(notice)).await;
     }
 }

@@ -9,8 +9,9 @@ use tracing::info;
 
 use super::macros::{self, Macros};
 use super::transfer::LocalCopy;
-use super::worker::{self, Lane, Turn};
-use super::{Agent, Error, Report, Result, VERSION, digest, text};
+use super::worker::{self, CommandReport, Lane, Turn};
+use super::{Agent, Error, Result, VERSION, digest};
+use crate::report::check::CheckReport;
 
 const MACROS_FILE: &str = ".klipper.json";
 
@@ -30,17 +31,17 @@ impl Setting {
 
 /// What `check` said, as it is cached.
 #[derive(Serialize, Deserialize)]
-pub struct Verdict {
-    pub report: Report,
+pub struct CachedVerdict {
+    pub report: CheckReport,
     /// The status objects whose variables it depends on.
     reach: Vec<String>,
     /// Covers the job and its whole setting.
     pub key: String,
 }
 
-impl Verdict {
+impl CachedVerdict {
     pub fn is_safe(&self) -> bool {
-        text(&self.report, "verdict") == "safe"
+        self.report.is_safe()
     }
 }
 
@@ -61,7 +62,7 @@ impl Agent {
     }
 
     pub(super) async fn setting(&self) -> Result<Setting> {
-        let macros = self.host.macros().await?.map(Macros);
+        let macros = self.host.macros().await?;
         let config = self.config_digest().await?;
         let program = std::fs::metadata(worker::PROGRAM)?;
         let build = format!("{VERSION} {} {}", program.size(), program.mtime());
@@ -70,13 +71,14 @@ impl Agent {
     }
 
     /// Runs `seqguard COMMAND JOB OPTIONS` in `setting`.
-    pub(super) async fn work(
+    pub(super) async fn work<R: CommandReport>(
         &self,
         turn: &Turn<'_>,
         setting: &Setting,
-        (command, job, options): (&str, &LocalCopy, &[&str]),
+        job: &LocalCopy,
+        options: &[&str],
         limit: Duration,
-    ) -> Result<Report> {
+    ) -> Result<R> {
         let mut args = [&[job.argument.as_str()], options].concat();
         if let Some(macros) = &setting.macros {
             // Once only, since another child may be reading it.
@@ -88,20 +90,20 @@ impl Agent {
             args.extend(["--klipper-config", MACROS_FILE]);
         }
         let began = Instant::now();
-        let report = turn.run(command, &args, job.folder(), limit).await?;
-        info!("{command} on {:?} took {:.2} s", job.argument, began.elapsed().as_secs_f64());
+        let report = turn.run(&args, job.folder(), limit).await?;
+        info!("{} on {:?} took {:.2} s", R::COMMAND, job.argument, began.elapsed().as_secs_f64());
         if self.config_digest().await? != setting.config {
             return Err(Error::Unavailable("the config changed just now: try again".to_owned()));
         }
         Ok(report)
     }
 
-    pub(super) async fn cached_verdict(&self, setting: &Setting, sha256: &str) -> Option<Verdict> {
-        let verdict: Verdict = self.store.recall(cache_key(setting, sha256)).await?;
+    pub(super) async fn cached_verdict(&self, setting: &Setting, sha256: &str) -> Option<CachedVerdict> {
+        let verdict: CachedVerdict = self.store.recall(cache_key(setting, sha256)).await?;
         (verdict.key == full_key(setting, sha256, &verdict.reach)).then_some(verdict)
     }
 
-    pub(super) async fn verdict(&self, setting: &Setting, job: &LocalCopy, lane: Lane) -> Result<Verdict> {
+    pub(super) async fn verdict(&self, setting: &Setting, job: &LocalCopy, lane: Lane) -> Result<CachedVerdict> {
         if let Some(verdict) = self.cached_verdict(setting, &job.sha256).await {
             return Ok(verdict);
         }
@@ -112,7 +114,7 @@ impl Agent {
         if let Some(verdict) = self.cached_verdict(setting, &job.sha256).await {
             return Ok(verdict);
         }
-        let report = self.work(&turn, setting, ("check", job, &[]), self.config.agent.check_time_limit.0).await?;
+        let report = self.work(&turn, setting, job, &[], self.config.agent.check_time_limit.0).await?;
         let reach = match setting.macros.as_ref().filter(|macros| !macros.names().is_empty()) {
             Some(macros) => {
                 let (file, names) = (BufReader::new(std::fs::File::open(job.path())?), macros.names());
@@ -120,7 +122,7 @@ impl Agent {
             }
             None => Vec::new(),
         };
-        let verdict = Verdict { key: full_key(setting, &job.sha256, &reach), report, reach };
+        let verdict = CachedVerdict { key: full_key(setting, &job.sha256, &reach), report, reach };
         self.store.remember(key.clone(), &verdict).await;
         Ok(verdict)
     }

@@ -6,11 +6,15 @@ use std::process::{Command, Output};
 use std::time::Duration;
 
 use rustix::io::Errno;
+use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::{Error, Report, Result, name};
+use super::{Error, Result, name};
 use crate::config::Config;
 use crate::process::{self, Priority, Stopped};
+use crate::report::check::CheckReport;
+use crate::report::fix::FixReport;
+use crate::report::plate::ArrangeReport;
 
 /// This program, even after an upgrade has replaced its file.
 pub const PROGRAM: &str = "/proc/self/exe";
@@ -57,8 +61,9 @@ impl Workers {
 }
 
 impl Turn<'_> {
-    /// Runs `seqguard COMMAND ARGS` in `folder` and returns its JSON, whatever the verdict.
-    pub async fn run(&self, command: &str, args: &[&str], folder: &Path, limit: Duration) -> Result<Report> {
+    /// Runs `seqguard COMMAND ARGS` in `folder` and returns its report, whatever the verdict.
+    pub async fn run<R: CommandReport>(&self, args: &[&str], folder: &Path, limit: Duration) -> Result<R> {
+        let command = R::COMMAND;
         let mut call = Command::new(PROGRAM);
         call.arg0("seqguard").arg(command).args(args).arg("--json").arg("--config").arg(self.config);
         call.current_dir(folder).env("TMPDIR", folder).env_remove("NOTIFY_SOCKET");
@@ -73,8 +78,8 @@ impl Turn<'_> {
         })?;
         let stderr = String::from_utf8_lossy(&stderr);
         let complaint = stderr.lines().last().unwrap_or_default().trim_start_matches("seqguard: ");
-        match (status.code(), serde_json::from_slice::<Report>(&stdout)) {
-            (Some(0 | 1 | 3), Ok(report)) => Ok(shortened(report)),
+        match (status.code(), serde_json::from_slice::<R>(&stdout)) {
+            (Some(0 | 1 | 3), Ok(report)) => Ok(report.with_short_lists()),
             _ if complaint.contains(&format!("(os error {})", Errno::NOSPC.raw_os_error())) => Err(Error::disk_full()),
             (Some(1..=3), _) if !complaint.is_empty() => Err(Error::Failed(name::clip(complaint, 1000).to_owned())),
             _ => Err(Error::Failed(format!("`{command}` crashed ({status})"))),
@@ -82,11 +87,46 @@ impl Turn<'_> {
     }
 }
 
-fn shortened(mut report: Report) -> Report {
-    for key in ["collisions", "warnings"] {
-        if let Some(list) = report.get_mut(key).and_then(|list| list.as_array_mut()) {
-            list.truncate(MAX_LISTED);
+/// The report of a command that a worker can run.
+pub trait CommandReport: DeserializeOwned {
+    const COMMAND: &str;
+
+    /// With no more than [`MAX_LISTED`] collisions and warnings.
+    fn with_short_lists(self) -> Self;
+}
+
+impl CommandReport for CheckReport {
+    const COMMAND: &str = "check";
+
+    fn with_short_lists(mut self) -> Self {
+        if let Some(collisions) = &mut self.collisions {
+            collisions.truncate(MAX_LISTED);
         }
+        if let Some(warnings) = &mut self.warnings {
+            warnings.truncate(MAX_LISTED);
+        }
+        self
     }
-    report
+}
+
+impl CommandReport for FixReport {
+    const COMMAND: &str = "fix";
+
+    fn with_short_lists(mut self) -> Self {
+        if let Some(changes) = &mut self.changes {
+            changes.warnings.truncate(MAX_LISTED);
+        }
+        self
+    }
+}
+
+impl CommandReport for ArrangeReport {
+    const COMMAND: &str = "arrange";
+
+    fn with_short_lists(mut self) -> Self {
+        if let Self::Arranged(plan) = &mut self {
+            plan.warnings.truncate(MAX_LISTED);
+        }
+        self
+    }
 }

@@ -1,9 +1,8 @@
 //! The state folder: the store, scratch folders, and the pages of refusals.
 
-use std::fmt;
-use std::fs;
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::{fmt, fs};
 
 use tempfile::TempDir;
 

@@ -5,22 +5,23 @@ use std::time::Duration;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use seqguard_plan::model::Format;
+use seqguard_plan::sequential::{Settings, Strategy};
 
 use super::common::{ConfigArg, Outcome, Status, budget, print, seconds};
 use crate::files::same_file;
-use crate::job::arrange::{Request, Source, Stage, arrange};
+use crate::job::arrange::{ModelInput, Request, Stage, arrange};
 use crate::job::picture::plan_page;
-use crate::report::plate;
-use seqguard_plan::model::Format;
-use seqguard_plan::sequential::{Settings, Strategy};
+use crate::report::plate::{self, ArrangeReport};
 
 /// Place and order models on as few plates as can be printed one object after another
 #[derive(clap::Args)]
 #[command(after_help = "Example: seqguard arrange bracket.stl:4 lid.3mf --config printer.toml -o plates --rotate")]
 pub struct Args {
     /// STL, OBJ or 3MF files, zips of them, or TOML manifests of copies
-    #[arg(required = true, value_name = "MODEL[:COUNT]", value_parser = PathBufValueParser::new().try_map(Source::parse))]
-    models: Vec<Source>,
+    #[arg(required = true, value_name = "MODEL[:COUNT]")]
+    #[arg(value_parser = PathBufValueParser::new().try_map(ModelInput::parse))]
+    models: Vec<ModelInput>,
     #[command(flatten)]
     config: ConfigArg,
     /// The folder for each plate's 3MF, SVG and G-code
@@ -100,7 +101,7 @@ pub fn run(args: &Args) -> Outcome {
         .into());
     }
     let request = Request {
-        sources: &args.models,
+        inputs: &args.models,
         copies_from_names: args.copies_from_names,
         settings: Settings {
             strategy: args.strategy.into(),
@@ -119,13 +120,13 @@ pub fn run(args: &Args) -> Outcome {
             if let Some(out) = &args.html {
                 plan_page(&plan, &config.printer, out)?;
             }
-            print(&if args.json { serde_json::to_string(&plan)? } else { plate::text(&plan) });
+            print(&if args.json { serde_json::to_string(&ArrangeReport::Arranged(plan))? } else { plate::text(&plan) });
             Ok(Status::Done)
         }
         Err(refusal) if refusal.is_refusal() => {
             eprintln!("seqguard: {refusal}");
             if args.json {
-                print(&serde_json::json!({"plates": [], "reason": refusal.to_string()}).to_string());
+                print(&serde_json::to_string(&ArrangeReport::Refused { plates: [], reason: refusal.to_string() })?);
             }
             Ok(Status::Refused)
         }

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use seqguard_gcode::{Klipper, Verdict};
 
 use super::common::{ConfigArg, Outcome, Status, print};
 use crate::config::Config;
 use crate::files::same_file;
+use crate::report::check::CheckReport;
 use crate::report::words::shell_word;
 use crate::{job, report};
-use seqguard_gcode::Klipper;
-use seqguard_gcode::Verdict;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -104,7 +104,7 @@ pub fn run(Args { job, moves }: &Args) -> Outcome {
     }
     spinner.finish_and_clear();
     if job.json {
-        print(&report::check::json(&findings, &config.printer).to_string());
+        print(&report::sorted_json(&CheckReport::new(&findings, &config.printer))?);
     } else {
         print(&report::check::text(&findings, &config.printer, &job.path.to_string_lossy(), &job.fix_command(&config)));
     }

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use crate::config::Config;
 use seqguard_plan::Budget;
+
+use crate::config::Config;
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

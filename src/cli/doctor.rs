@@ -2,13 +2,11 @@
 
 use std::path::PathBuf;
 
-use anstyle::AnsiColor;
+use seqguard_gcode::Klipper;
 
 use super::common::{ConfigArg, Outcome, Status, print};
-use crate::report::check::highlighted;
-use crate::report::words::printable;
-use crate::setup::doctor::{self, Finding, Level};
-use seqguard_gcode::Klipper;
+use crate::report::sorted_json;
+use crate::setup::doctor;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,23 +30,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let findings =
-        doctor::examine(&args.config.load()?, args.klipper_config.as_deref().map(Klipper::load).transpose()?);
-    let is_ok = findings.iter().all(|finding| finding.level != Level::Problem);
-    if args.json {
-        print(&serde_json::json!({ "ok": is_ok, "findings": findings }).to_string());
-    } else {
-        print(&findings.iter().map(lines).collect::<String>());
-    }
-    Ok(if is_ok { Status::Done } else { Status::Refused })
-}
-
-fn lines(finding: &Finding) -> String {
-    let level = match finding.level {
-        Level::Ok => highlighted("ok     ", AnsiColor::Green),
-        Level::Warning => highlighted("warning", AnsiColor::Yellow),
-        Level::Problem => highlighted("problem", AnsiColor::Red),
-    };
-    let advice = finding.advice.as_ref().map(|advice| format!("{:17}{advice}\n", ""));
-    format!("{level}  {:<8}{}\n{}", finding.topic, printable(&finding.message), advice.unwrap_or_default())
+    let report = doctor::examine(&args.config.load()?, args.klipper_config.as_deref().map(Klipper::load).transpose()?);
+    print(&if args.json { sorted_json(&report)? } else { report.text() });
+    Ok(if report.ok { Status::Done } else { Status::Refused })
 }

@@ -5,15 +5,16 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anstyle::AnsiColor;
-use serde_json::json;
+use seqguard_geometry::Vec2;
 
 use super::check::{JobArgs, spinner};
 use super::common::{Outcome, Status, budget, print, seconds};
-use crate::job::fix::{Mend, Mended, Obstacle, Refusal, Request, fix};
+use crate::job::fix::{Mended, Request, fix};
 use crate::job::picture::fix_page;
 use crate::report::check::highlighted;
-use crate::report::words::{printable, rounded};
-use seqguard_geometry::Vec2;
+use crate::report::fix::{FixReport, Mend, Obstacle, Refusal};
+use crate::report::sorted_json;
+use crate::report::words::printable;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -78,32 +79,15 @@ pub fn run(args: &Args) -> Outcome {
     spinner.finish_and_clear();
     let name = printable(&args.job.path.to_string_lossy());
     print(&match (&outcome, args.job.json) {
-        (Ok(mended), true) => mended_json(mended).to_string(),
+        (Ok(mended), true) => sorted_json(&mended.report())?,
         (Ok(mended), false) => mended_text(mended, &name),
-        (Err(Refusal { obstacle, reason, conflicts }), true) => {
-            json!({"mend": null, "outputs": [], "obstacle": obstacle, "reason": reason, "conflicts": conflicts})
-                .to_string()
-        }
+        (Err(refusal), true) => sorted_json(&FixReport::refused(refusal.clone()))?,
         (Err(refusal), false) => format!("{name}: {}. {}", highlighted("not mended", AnsiColor::Red), refusal.reason),
     });
     Ok(match outcome {
         Ok(_) => Status::Done,
         Err(Refusal { obstacle: Obstacle::Unknown, .. }) => Status::Unknown,
         Err(_) => Status::Refused,
-    })
-}
-
-fn mended_json(mended: &Mended) -> serde_json::Value {
-    let objects = mended.objects.iter().map(|object| {
-        json!({"name": object.name, "plate": object.plate + 1, "moved": [rounded(object.by.x), rounded(object.by.y)]})
-    });
-    json!({
-        "mend": mended.mend,
-        "outputs": mended.outputs.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>(),
-        "summary": mended.summary,
-        "objects": objects.collect::<Vec<_>>(),
-        "warnings": mended.warnings,
-        "solver_seconds": rounded(mended.solver_time.as_secs_f64()),
     })
 }
 

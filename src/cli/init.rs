@@ -3,10 +3,11 @@
 use std::io::{self, IsTerminal, StdinLock};
 use std::path::{Path, PathBuf};
 
+use seqguard_gcode::Klipper;
+
 use super::common::{Outcome, Status, print};
 use crate::setup::init::{self, HostDraft, Interview, Volume};
 use crate::setup::{self, HostKind, Instance};
-use seqguard_gcode::Klipper;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,7 +28,8 @@ pub struct Args {
     /// List the presets
     #[arg(long, exclusive = true)]
     list_presets: bool,
-    /// Take the figures of an OrcaSlicer, PrusaSlicer or Cura profile, and ask nothing; a later file overrides an earlier
+    /// Take the figures of an OrcaSlicer, PrusaSlicer or Cura profile, and ask nothing; a later file overrides an
+    /// earlier
     #[arg(long, value_name = "PROFILE")]
     from: Vec<PathBuf>,
     /// Moonraker's address [default: that of the printer on this machine]

@@ -15,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use common::Status;
+use self::common::Status;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use seqguard_gcode::{Klipper, Setup, Verdict};
+
 use super::common::{ConfigArg, Outcome, Status, budget, print};
-use crate::job::fix::{Mend, Request};
+use crate::job::fix::Request;
+use crate::report::fix::Mend;
 use crate::{files, job, report};
-use seqguard_gcode::Klipper;
-use seqguard_gcode::Setup;
-use seqguard_gcode::Verdict;
 
 const EXAMPLES: &str = "\
 Examples, for the slicer's \"Post-processing scripts\" field; the slicer adds the file:

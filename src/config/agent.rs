@@ -4,9 +4,9 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use seqguard_gcode::text::is_control;
 use serde::Deserialize;
 use url::Url;
-use seqguard_gcode::text::is_control;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]

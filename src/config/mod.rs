@@ -8,16 +8,15 @@ mod slicer;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use seqguard_gcode::{Firmware, Klipper, Setup};
+use seqguard_geometry::Printer;
 use serde::Deserialize;
 use toml::Spanned;
 
-pub use agent::*;
-pub use error::ConfigError;
-use error::Fault;
-pub use slicer::*;
-
-use seqguard_gcode::{Firmware, Klipper, Setup};
-use seqguard_geometry::Printer;
+pub use self::agent::*;
+pub use self::error::ConfigError;
+use self::error::Fault;
+pub use self::slicer::*;
 
 /// The format that this release reads. A config without `version` is version 1.
 const VERSION: u32 = 1;

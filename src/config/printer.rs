@@ -1,11 +1,10 @@
 //! The `[printer]` table.
 
+use seqguard_geometry::{Bed, Convex, Home, Part, Printer, Rect, SPAN, Vec2};
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::{Fault, Firmware};
-use seqguard_geometry::{Bed, Home, Part, Printer, SPAN};
-use seqguard_geometry::{Convex, Rect, Vec2};
 
 /// No measurement of a printer is larger than this, in millimetres.
 const LARGEST: f64 = 3000.0;

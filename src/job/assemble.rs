@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::drafts::{OutputError, OutputWriter, RewriteFailure};
-use crate::config::Config;
-use crate::report;
 use seqguard_gcode::Firmware;
 use seqguard_gcode::rewrite::{Grouped, Itinerary, Placed, Survey};
 use seqguard_geometry::Vec2;
+
+use super::drafts::{OutputError, OutputWriter, RewriteFailure};
+use crate::config::Config;
+use crate::report;
 
 /// One object of the new job.
 pub struct Copy {

@@ -4,12 +4,10 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::files::Draft;
-use seqguard_gcode::Firmware;
-use seqguard_gcode::examine;
 use seqguard_gcode::rewrite::{self, Itinerary, JobFile, RewriteError, Survey};
-use seqguard_gcode::{Fault, JobError, Setup};
-use seqguard_gcode::{Findings, Purpose, Verdict};
+use seqguard_gcode::{Fault, Findings, Firmware, JobError, Purpose, Setup, Verdict, examine};
+
+use crate::files::Draft;
 
 /// Why nothing was written.
 #[derive(Debug, thiserror::Error)]
@@ -23,8 +21,9 @@ pub enum OutputError {
     Call(String),
 }
 
-/// Why one way of writing the job came to nothing.
+/// Why one attempt at rewriting the job gave no file.
 pub enum RewriteFailure {
+    /// Reading or writing failed, so no other attempt would do better.
     Error(OutputError),
     /// It would not print the same objects.
     Unfaithful(String),
@@ -44,7 +43,7 @@ pub struct Passed {
     pub warnings: Vec<String>,
 }
 
-/// Where drafts are made, and for which job and printer.
+/// Writes and checks drafts of one job, beside its output.
 #[derive(Clone, Copy)]
 pub struct OutputWriter<'a> {
     pub job: &'a Path,
@@ -138,7 +137,8 @@ impl<'a> OutputWriter<'a> {
         let (wanted, found) = (itinerary.path_length(), findings.path_length);
         if !findings.is_past_lifting && (wanted - found).abs() > 0.05 + wanted * 1e-6 {
             return Err(RewriteFailure::Unfaithful(format!(
-                "the rewritten job would lay {found:.1} mm of line in place of {wanted:.1} mm. Its custom G-code or macros print or shift in a way that cannot be moved."
+                "the rewritten job would lay {found:.1} mm of line in place of {wanted:.1} mm. \
+                 Its custom G-code or macros print or shift in a way that cannot be moved."
             )));
         }
         Ok((draft, warnings, findings))

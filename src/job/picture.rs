@@ -3,15 +3,18 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::drafts::OutputError;
-use super::fix::{Mend, Mended, Obstacle, Refusal};
-use crate::files::{self, Draft};
-use crate::report::page::{Page, Scene, Sketcher, Tone};
-use crate::report::{self, plate::Plan, words::counted};
 use seqguard_gcode::trace::{TracedMove, trace};
-use seqguard_gcode::{Findings, Verdict};
-use seqguard_gcode::{JobError, Setup, check_file};
+use seqguard_gcode::{Findings, JobError, Setup, Verdict, check_file};
 use seqguard_geometry::Printer;
+
+use super::drafts::OutputError;
+use super::fix::Mended;
+use crate::files::{self, Draft};
+use crate::report::fix::{Mend, Obstacle, Refusal};
+use crate::report::page::{Page, Scene, Sketcher, Tone};
+use crate::report::plate::Plan;
+use crate::report::words::counted;
+use crate::report::{self};
 
 fn scene(title: String, job: &Path, setup: Setup, findings: &Findings) -> Result<Scene, JobError> {
     let mut sketcher = Sketcher::default();

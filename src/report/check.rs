@@ -3,14 +3,81 @@
 use std::fmt::Write;
 
 use anstyle::{AnsiColor, Style};
-use serde_json::{Value, json};
+use seqguard_gcode::{Collision, Findings, PrintedObject, Verdict};
+use seqguard_geometry::Printer;
+use serde::{Deserialize, Serialize};
 
 use super::words::{counted, printable, rounded};
-use seqguard_gcode::{Collision, Findings, Verdict};
-use seqguard_geometry::Printer;
 
 /// The text report lists this many collisions; the JSON has them all.
 const LISTED: usize = 8;
+
+/// The JSON of `check`. The command gives every list; an MQTT answer that is too large loses them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CheckReport {
+    pub verdict: Verdict,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub objects: Option<Vec<ObjectHeight>>,
+    /// In file order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub collisions: Option<Vec<CollisionReport>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warnings: Option<Vec<String>>,
+    /// Why the job is not safe.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ObjectHeight {
+    pub name: String,
+    pub height: f64,
+}
+
+/// On `line`, the toolhead's `part` hits the object `hit` while the object `printing` has its turn.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CollisionReport {
+    pub line: u64,
+    pub part: String,
+    pub hit: String,
+    pub printing: String,
+    /// X, Y and Z.
+    pub nozzle: [f64; 3],
+}
+
+impl CheckReport {
+    pub fn new(findings: &Findings, printer: &Printer) -> Self {
+        let object =
+            |object: &PrintedObject| ObjectHeight { name: object.name.clone(), height: rounded(object.height) };
+        let collision = |collision: &Collision| CollisionReport {
+            line: collision.line,
+            part: printer.parts[collision.part].name.clone(),
+            hit: collision.hit.clone(),
+            printing: collision.printing.clone(),
+            nozzle: [collision.nozzle.x, collision.nozzle.y, collision.nozzle.z].map(rounded),
+        };
+        Self {
+            verdict: findings.verdict(),
+            objects: Some(findings.objects.iter().map(object).collect()),
+            collisions: Some(findings.collisions.iter().map(collision).collect()),
+            warnings: Some(warnings(findings)),
+            reason: reason(findings, printer),
+        }
+    }
+
+    pub fn is_safe(&self) -> bool {
+        self.verdict == Verdict::Safe
+    }
+}
+
+/// A verdict as the JSON spells it.
+pub fn verdict_word(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Safe => "safe",
+        Verdict::Unknown => "unknown",
+        Verdict::Collides => "collides",
+    }
+}
 
 /// One collision, in a printer owner's words.
 pub fn sentence(collision: &Collision, printer: &Printer) -> String {
@@ -22,7 +89,8 @@ pub fn sentence(collision: &Collision, printer: &Printer) -> String {
         () => format!("on the way to \"{printing}\""),
     };
     printable(&format!(
-        "Line {line}: the {} hits \"{hit}\" {when}. The nozzle is {:.1} mm above the bed, at X{:.0} Y{:.0}; \"{hit}\" is {:.1} mm tall where they meet.",
+        "Line {line}: the {} hits \"{hit}\" {when}. The nozzle is {:.1} mm above the bed, at X{:.0} Y{:.0}; \
+         \"{hit}\" is {:.1} mm tall where they meet.",
         printer.parts[collision.part].name, nozzle.z, nozzle.x, nozzle.y, material.z
     ))
 }
@@ -40,29 +108,6 @@ pub fn warnings(findings: &Findings) -> Vec<String> {
     unclear.chain(findings.warnings.iter().cloned()).collect()
 }
 
-pub fn json(findings: &Findings, printer: &Printer) -> Value {
-    let objects = findings.objects.iter().map(|object| json!({"name": object.name, "height": rounded(object.height)}));
-    let collisions = findings.collisions.iter().map(|collision| {
-        json!({
-            "line": collision.line,
-            "part": printer.parts[collision.part].name,
-            "hit": collision.hit,
-            "printing": collision.printing,
-            "nozzle": ([collision.nozzle.x, collision.nozzle.y, collision.nozzle.z].map(rounded)),
-        })
-    });
-    let mut report = json!({
-        "verdict": findings.verdict(),
-        "objects": objects.collect::<Value>(),
-        "collisions": collisions.collect::<Value>(),
-        "warnings": warnings(findings),
-    });
-    if let Some(reason) = reason(findings, printer) {
-        report["reason"] = reason.into();
-    }
-    report
-}
-
 /// A word in bold colour.
 pub fn highlighted(word: &str, color: AnsiColor) -> String {
     let style = Style::new().bold().fg_color(Some(color.into()));
@@ -71,13 +116,13 @@ pub fn highlighted(word: &str, color: AnsiColor) -> String {
 
 /// The report for a terminal. `fix_command` is what to run next on a collision.
 pub fn text(findings: &Findings, printer: &Printer, job_name: &str, fix_command: &str) -> String {
-    let (word, color, summary) = match findings.verdict() {
-        Verdict::Safe => ("safe", AnsiColor::Green, "the head stays clear of everything that it prints"),
-        Verdict::Unknown => ("unknown", AnsiColor::Yellow, "some of its moves cannot be followed"),
-        Verdict::Collides => ("collides", AnsiColor::Red, "do not print it as it is"),
+    let (color, summary) = match findings.verdict() {
+        Verdict::Safe => (AnsiColor::Green, "the head stays clear of everything that it prints"),
+        Verdict::Unknown => (AnsiColor::Yellow, "some of its moves cannot be followed"),
+        Verdict::Collides => (AnsiColor::Red, "do not print it as it is"),
     };
-    let mut text =
-        format!("{}: {} on {}: {summary}.\n", printable(job_name), highlighted(word, color), printable(&printer.name));
+    let word = highlighted(verdict_word(findings.verdict()), color);
+    let mut text = format!("{}: {word} on {}: {summary}.\n", printable(job_name), printable(&printer.name));
     let objects: Vec<String> =
         findings.objects.iter().take(12).map(|object| format!("{} ({:.1} mm)", object.name, object.height)).collect();
     let more = if findings.objects.len() > objects.len() { ", ..." } else { "" };

@@ -5,4 +5,4 @@ pub mod init;
 pub mod install;
 mod instance;
 
-pub use instance::{HostKind, Instance, find_config, personal_config};
+pub use self::instance::{HostKind, Instance, find_config, personal_config};

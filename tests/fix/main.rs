@@ -8,8 +8,9 @@ mod outputs;
 mod replay;
 mod slicer;
 
-use common::Desk;
 use serde_json::Value;
+
+use self::common::Desk;
 
 /// A mend that succeeded.
 struct Mended {

@@ -149,8 +149,10 @@ pub fn slice(tubes: &[Tube], style: &Style) -> String {
         outlines.push(format!("{{\"name\":\"{name}\",\"polygon\":{polygon}}}"));
     }
     let [left, front, right, back] = around(0.0);
-    pen.say(&format!("M73 P0 R60|SET_PRINT_STATS_INFO TOTAL_LAYER={total}|PRINT_START AREA_START={left},{front} AREA_END={right},{back}"));
-    pen.say("M140 S65|M104 T1 S200|M109 S220|G90|M204 S500|SET_PRESSURE_ADVANCE ADVANCE=0.1|M83|;TYPE:Custom|G1 X10 Y3 Z0.3 F6000|G1 X100 E8 ; of purge");
+    pen.say(&format!("M73 P0 R60|SET_PRINT_STATS_INFO TOTAL_LAYER={total}"));
+    pen.say(&format!("PRINT_START AREA_START={left},{front} AREA_END={right},{back}"));
+    pen.say("M140 S65|M104 T1 S200|M109 S220|G90|M204 S500|SET_PRESSURE_ADVANCE ADVANCE=0.1|M83");
+    pen.say(";TYPE:Custom|G1 X10 Y3 Z0.3 F6000|G1 X100 E8 ; of purge");
     pen.say(if style.absolute_e { "M82|G92 E0" } else { "" });
     pen.at = [100.0, 3.0, 0.3];
     pen.retract();
@@ -201,6 +203,7 @@ pub fn slice(tubes: &[Tube], style: &Style) -> String {
     }
     let z = if style.low_travel { pen.at[2] } else { pen.top } + 2.0;
     pen.say(&format!(";TYPE:Custom|G1 Z{z} F700|{}|M104 S0|M140 S0|M84|M73 P100 R0", style.end_code));
-    pen.say(&format!("; objects_info = {{\"objects\":[{}]}}|; filament used [mm] = 900.00|; estimated printing time (normal mode) = 1h 0m 0s", outlines.join(",")));
+    pen.say(&format!("; objects_info = {{\"objects\":[{}]}}", outlines.join(",")));
+    pen.say("; filament used [mm] = 900.00|; estimated printing time (normal mode) = 1h 0m 0s");
     pen.text
 }

@@ -53,7 +53,8 @@ fn measurements_make_the_head_and_the_printer_gives_the_bed() {
     let steppers = "[stepper_x]\nposition_min: -6\nposition_max: 300\n[stepper_y]\nposition_max: 305\n";
     home.write("printer_data/config/printer.cfg", format!("{steppers}[stepper_z]\nposition_max: 280\n"));
     home.write("printer_data/config/moonraker.conf", "[server]\nport: 7131 # second\n[mqtt]\nport: 1883\n");
-    let answers = "My \"Voron\"\n\n-2\nnan\n2,5 mm\n\n4\n5\n33\n34\n36\n14\n1\n36\n18\n10\n58\n140\nprobe\n3\n-14\n14\n14\n38\n\n";
+    let answers = "My \"Voron\"\n\n-2\nnan\n2,5 mm\n\n4\n5\n33\n34\n36\n14\n1\n36\n18\n10\n58\n140\n\
+        probe\n3\n-14\n14\n14\n38\n\n";
     let answer = home.typing(&["init"], answers);
     assert_eq!((answer.status, answer.err.matches("cannot be right").count()), (0, 5), "{}", answer.err);
     assert!(answer.out.contains("aa+aa") || answer.out.contains("a+a"), "{}", answer.out);
@@ -123,7 +124,8 @@ fn a_prusaslicer_config_is_read_from_a_file_or_a_job() {
 fn a_cura_definition_is_read_with_the_users_changes() {
     let home = Home::new();
     let definition = r#"{"name": "Kit", "overrides": {"machine_width": {"default_value": 235},
-        "machine_depth": {"default_value": 235}, "machine_height": {"default_value": 250}, "gantry_height": {"value": "25"},
+        "machine_depth": {"default_value": 235}, "machine_height": {"default_value": 250},
+        "gantry_height": {"value": "25"},
         "machine_head_with_fans_polygon": {"default_value": [[-26, 34], [32, -32], [-26, -32], [32, 34]]}}}"#;
     home.write("kit.def.json", definition);
     home.write("kit.inst.cfg", "[values]\ngantry_height = 30\nmachine_width = 220\n");

@@ -39,4 +39,4 @@ mod budget;
 pub mod model;
 pub mod sequential;
 
-pub use budget::Budget;
+pub use self::budget::Budget;

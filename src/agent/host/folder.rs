@@ -4,9 +4,10 @@ use std::convert::Infallible;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::{Call, Event, Host, PrinterState};
+use super::{Call, Event, Host};
+use crate::agent::Error;
 use crate::agent::name::FileName;
-use crate::agent::{Error, Report};
+use crate::agent::protocol::{PrinterState, ToPlugin};
 use crate::files;
 
 pub struct Folder(pub PathBuf);
@@ -61,7 +62,7 @@ impl Host for Folder {
         no_printer()
     }
 
-    fn tell<'a>(&'a self, _: &'a str, _: Report) -> Call<'a, ()> {
+    fn tell(&self, _: ToPlugin) -> Call<'_, ()> {
         no_printer()
     }
 }

@@ -6,11 +6,13 @@ use std::time::Duration;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::header::{HeaderMap, HeaderValue};
 use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, multipart};
-use serde_json::Value;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::{Deserialize, Serialize};
 use tokio::io::AsyncWriteExt;
 use url::Url;
 
 use crate::agent::error::root_cause;
+use crate::agent::lenient::Attempt;
 use crate::agent::name::{FileName, clip};
 use crate::agent::{Error, Result};
 use crate::config::{HttpUrl, Secret};
@@ -60,6 +62,20 @@ pub async fn save(mut response: Response, to: &Path, fault: impl Fn(String) -> E
     Ok(file.flush().await?)
 }
 
+/// The body of an answer that is not a success.
+#[derive(Default, Deserialize)]
+struct Complaint {
+    error: Option<Detail>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Detail {
+    Moonraker { message: String },
+    OctoPrint(String),
+}
+
+/// A host's HTTP interface. An answer that is empty, or is JSON of another shape than expected, reads as the default.
 pub struct Api {
     host: &'static str,
     pub base: HttpUrl,
@@ -118,13 +134,16 @@ impl Api {
         if status.is_success() {
             return Ok(response);
         }
-        let body = self.body(response).await.unwrap_or_default();
-        let detail = body["error"]["message"].as_str().or(body["error"].as_str()).or(status.canonical_reason());
+        let Complaint { error } = self.body(response).await.unwrap_or_default();
+        let detail = match &error {
+            Some(Detail::Moonraker { message } | Detail::OctoPrint(message)) => Some(message.as_str()),
+            None => status.canonical_reason(),
+        };
         let message = format!("{} answers {}: {}", self.host, status.as_u16(), clip(detail.unwrap_or_default(), 300));
         Err(match status.as_u16() {
             401 => self.unauthorized(),
             // Moonraker says this about a file that is in use, and OctoPrint about a bad key.
-            403 if body["error"].is_string() => self.unauthorized(),
+            403 if matches!(error, Some(Detail::OctoPrint(_))) => self.unauthorized(),
             404 => Error::Missing(message),
             // A host that fails to read something will again; one that fails to write may have a full disk.
             500 if reading => Error::Failed(message),
@@ -133,7 +152,7 @@ impl Api {
         })
     }
 
-    async fn body(&self, mut response: Response) -> Result<Value> {
+    async fn body<T: DeserializeOwned + Default>(&self, mut response: Response) -> Result<T> {
         let mut bytes = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(network_fault(error)))? {
             bytes.extend_from_slice(&chunk);
@@ -142,21 +161,28 @@ impl Api {
             }
         }
         if bytes.is_empty() {
-            return Ok(Value::Null);
+            return Ok(T::default());
         }
-        serde_json::from_slice(&bytes).map_err(|_| self.unreachable("what answers there sends no JSON".to_owned()))
+        let no_json = |_| self.unreachable("what answers there sends no JSON".to_owned());
+        let Attempt(answer) = serde_json::from_slice(&bytes).map_err(no_json)?;
+        Ok(answer.unwrap_or_default())
     }
 
-    pub async fn json(&self, request: RequestBuilder) -> Result<Value> {
+    pub async fn json<T: DeserializeOwned + Default>(&self, request: RequestBuilder) -> Result<T> {
         self.body(self.send(request.timeout(JSON_LIMIT), JSON_LIMIT).await?).await
     }
 
-    pub async fn get(&self, path: &str) -> Result<Value> {
+    pub async fn get<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T> {
         self.json(self.request(Method::GET, path)).await
     }
 
-    pub async fn post(&self, path: &str, body: &Value) -> Result<Value> {
+    pub async fn post<T: DeserializeOwned + Default>(&self, path: &str, body: &impl Serialize) -> Result<T> {
         self.json(self.request(Method::POST, path).json(body)).await
+    }
+
+    /// A POST whose answer says nothing.
+    pub async fn command(&self, path: &str, body: &impl Serialize) -> Result<()> {
+        self.post::<IgnoredAny>(path, body).await.map(drop)
     }
 
     /// Saves the file `name`, which is served at `path`.
@@ -169,7 +195,13 @@ impl Api {
     }
 
     /// Both hosts take the same form. The file follows the headers after `pause`.
-    pub async fn upload(&self, path: &str, name: &FileName, from: &Path, pause: Duration) -> Result<Value> {
+    pub async fn upload<T: DeserializeOwned + Default>(
+        &self,
+        path: &str,
+        name: &FileName,
+        from: &Path,
+        pause: Duration,
+    ) -> Result<T> {
         let folder = name.folder().to_owned();
         let length = folder.len() as u64;
         let late = futures_util::stream::once(async move {
@@ -182,9 +214,4 @@ impl Api {
         let request = self.request(Method::POST, path).multipart(form).timeout(UPLOAD_LIMIT);
         self.body(self.send(request, UPLOAD_LIMIT).await?).await
     }
-}
-
-/// The file name at `value`.
-pub fn name_in(value: &Value) -> Result<FileName> {
-    FileName::try_from(value.as_str().unwrap_or_default().to_owned())
 }

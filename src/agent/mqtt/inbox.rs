@@ -1,16 +1,17 @@
 //! Takes in messages: each becomes a job, or gets an answer that says why not.
 
 use rumqttc::v5::mqttbytes::v5::Publish;
-use serde_json::json;
 use tracing::warn;
 
 use super::Service;
-use super::board::{self, Entry, State};
+use super::board::Entry;
 use super::link::Letter;
-use super::message::{self, Action, Message, Order, Source};
+use super::message::{self, Action, FileOrigin, Message, Order};
+use super::payload::{Details, Rejection, State};
+use crate::agent::Result;
 use crate::agent::store::{Admission, Job, NewJob, Stage};
 use crate::agent::turns::Retry;
-use crate::agent::{Report, Result};
+use crate::report::sorted_json;
 
 /// The last level of the topic that answers a message without a usable id.
 const NO_ID: &str = "_invalid";
@@ -35,29 +36,29 @@ impl Service<'_> {
         }
     }
 
-    fn reject(&self, id: Option<&str>, error: &str, retain: bool) {
+    fn reject(&self, id: Option<&str>, error: &str, retain: bool) -> Result<()> {
         warn!("a message is rejected: {error:?}");
-        let payload = json!({"id": id, "state": State::Failed, "error": error});
+        let payload = sorted_json(&Rejection { id, state: State::Failed, error })?;
         self.outbox.post(Letter { retain, ..Letter::retained(self.job_topic(id.unwrap_or(NO_ID)), payload) });
+        Ok(())
     }
 
     async fn take_job(&self, payload: &[u8], retained: bool) -> Result<()> {
         let id = match message::id_of(payload) {
             Ok(id) => id,
-            Err(error) => {
-                self.reject(None, &error, true);
-                return Ok(());
-            }
+            Err(error) => return self.reject(None, &error, true),
         };
         match (self.agent.store.job(&id).await?, message::parse(payload)) {
             (Some(_), _) if retained => {}
             // The answer is not retained, since it could cover that of a run which the store has forgotten.
-            (None, _) if retained => self.reject(Some(&id), "a retained job is never run: send it unretained", false),
+            (None, _) if retained => {
+                self.reject(Some(&id), "a retained job is never run: send it unretained", false)?
+            }
             (Some(job), Ok(Message::Cancel)) => self.withdraw(job).await?,
             (Some(job), _) => self.repeat(&job),
-            (None, Ok(Message::Cancel)) => self.reject(Some(&id), "there is no job with this id", true),
+            (None, Ok(Message::Cancel)) => self.reject(Some(&id), "there is no job with this id", true)?,
             (None, Ok(Message::Job(order, content))) => self.admit(id, order, content).await?,
-            (None, Err(error)) => self.reject(Some(&id), &error, true),
+            (None, Err(error)) => self.reject(Some(&id), &error, true)?,
         }
         Ok(())
     }
@@ -79,21 +80,20 @@ impl Service<'_> {
     }
 
     async fn admit(&self, id: String, order: Order, content: Option<Vec<u8>>) -> Result<()> {
-        if let Source::Url(url) = &order.source
+        if let FileOrigin::Url(url) = &order.source
             && let Err(error) = self.downloader.permit(url)
         {
-            self.reject(Some(&id), &error, true);
-            return Ok(());
+            return self.reject(Some(&id), &error, true);
         }
         let stage = if matches!(order.action, Action::Check | Action::Print) { Stage::Check } else { Stage::Solve };
-        let answer = board::answer(&id, &order, State::Queued, Report::new());
+        let answer = Details::default().answer(&id, &order, State::Queued)?;
         let (prints, request) = (order.action == Action::Print, serde_json::to_string(&order)?);
         match self.agent.store.admit(NewJob { id: id.clone(), prints, stage, request, content, answer }).await? {
             Admission::Accepted(answer, forgotten) => {
                 self.changed(answer, stage, State::Queued);
                 forgotten.iter().for_each(|id| self.outbox.post(Letter::retained(self.job_topic(id), "")));
             }
-            Admission::Full => self.reject(Some(&id), "the queue is full: send the job again later", true),
+            Admission::Full => self.reject(Some(&id), "the queue is full: send the job again later", true)?,
         }
         Ok(())
     }

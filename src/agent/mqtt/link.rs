@@ -180,7 +180,7 @@ impl Service<'_> {
         let topics = [("jobs", QoS::AtLeastOnce), ("bed_clear", QoS::AtMostOnce)];
         client.try_subscribe_many(topics.map(|(leaf, qos)| Filter::new(self.topic(leaf), qos))).map_err(stuck)?;
         self.outbox.reset(true);
-        self.announce();
+        self.announce()?;
         let unpublished = self.agent.store.unpublished(if remembered { 0 } else { REPUBLISHED }).await?;
         // They go before whatever was posted meanwhile, which is no older.
         for answer in unpublished.into_iter().rev() {
@@ -201,7 +201,7 @@ impl Service<'_> {
             ended = take_in => ended,
             ended = self.send(&client, &flight) => ended,
             never = self.note_confirmed(&flight) => Ok(never),
-            never = self.publish_status() => Ok(never),
+            ended = self.publish_status() => ended,
         }
     }
 

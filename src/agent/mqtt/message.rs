@@ -1,13 +1,14 @@
 //! What a message on `<topic>/jobs` may say.
 
 use base64::Engine;
+use seqguard_gcode::text::is_control;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::agent::digest;
+use crate::agent::lenient::Attempt;
 use crate::agent::models::Layout;
 use crate::agent::name::{FileName, clip};
-use seqguard_gcode::text::is_control;
 
 pub const MAX_BYTES: usize = 1 << 20;
 const MAX_ID_BYTES: usize = 128;
@@ -22,9 +23,10 @@ pub enum Action {
     Print,
 }
 
+/// Where a job's file comes from.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Source {
+pub enum FileOrigin {
     Host,
     /// The store holds the bytes beside the job.
     Inline,
@@ -36,7 +38,7 @@ pub enum Source {
 pub struct Order {
     pub action: Action,
     pub file: FileName,
-    pub source: Source,
+    pub source: FileOrigin,
     pub sha256: Option<String>,
     pub sequential: bool,
     pub layout: Layout,
@@ -63,18 +65,33 @@ struct Fields {
     layout: Layout,
 }
 
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Id {
+    Text(String),
+    Number(serde_json::Number),
+}
+
+/// The one action that is no job.
+#[derive(Deserialize)]
+#[serde(tag = "action", rename_all = "lowercase")]
+enum Withdrawal {
+    Cancel,
+}
+
 /// The id alone, which spares building the rest of a message that is too large.
 pub fn id_of(payload: &[u8]) -> Result<String, String> {
     #[derive(Deserialize)]
     struct Head {
-        id: Option<Value>,
+        id: Option<Attempt<Id>>,
     }
     if !payload.trim_ascii_start().starts_with(b"{") {
         return Err(r#"a job is a JSON object, such as {"id": "1", "action": "check", "file": "a.gcode"}"#.to_owned());
     }
-    match serde_json::from_slice::<Head>(payload).map_err(|error| format!("the message is not JSON: {error}"))?.id {
-        Some(Value::String(id)) if (1..=MAX_ID_BYTES).contains(&id.len()) => Ok(id),
-        Some(Value::Number(id)) => Ok(id.to_string()),
+    let head: Head = serde_json::from_slice(payload).map_err(|error| format!("the message is not JSON: {error}"))?;
+    match head.id.and_then(|id| id.0.ok()) {
+        Some(Id::Text(id)) if (1..=MAX_ID_BYTES).contains(&id.len()) => Ok(id),
+        Some(Id::Number(id)) => Ok(id.to_string()),
         _ => Err(format!("a job needs an `id`: a text of 1 to {MAX_ID_BYTES} bytes")),
     }
 }
@@ -85,7 +102,7 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let explain = |error: serde_json::Error| clip(&error.to_string(), 300).replace("variant", "action");
     let message: Value = serde_json::from_slice(payload).map_err(explain)?;
-    if message["action"] == "cancel" {
+    if Withdrawal::deserialize(&message).is_ok() {
         return Ok(Message::Cancel);
     }
     let fields = Fields::deserialize(message).map_err(explain)?;
@@ -94,13 +111,13 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
         return Err("`sha256` is 64 hexadecimal digits".to_owned());
     }
     let (source, content) = match (fields.content, fields.content_base64, fields.url) {
-        (None, None, None) => (Source::Host, None),
-        (Some(text), None, None) => (Source::Inline, Some(text.into_bytes())),
+        (None, None, None) => (FileOrigin::Host, None),
+        (Some(text), None, None) => (FileOrigin::Inline, Some(text.into_bytes())),
         (None, Some(text), None) => {
             let decoded = base64::engine::general_purpose::STANDARD.decode(text.split_whitespace().collect::<String>());
-            (Source::Inline, Some(decoded.map_err(|error| format!("`content_base64` is not base64: {error}"))?))
+            (FileOrigin::Inline, Some(decoded.map_err(|error| format!("`content_base64` is not base64: {error}"))?))
         }
-        (None, None, Some(url)) if url.len() <= MAX_URL_BYTES => (Source::Url(url), None),
+        (None, None, Some(url)) if url.len() <= MAX_URL_BYTES => (FileOrigin::Url(url), None),
         (None, None, Some(_)) => return Err(format!("`url` is over the limit of {MAX_URL_BYTES} bytes")),
         _ => return Err("give only one of `content`, `content_base64` and `url`".to_owned()),
     };
@@ -118,11 +135,11 @@ pub fn verify(expected: &str, found: &str) -> Result<(), String> {
     if expected == found { Ok(()) } else { Err(format!("the file does not match `sha256`: its SHA-256 is {found}")) }
 }
 
-fn default_name(source: &Source, action: Action) -> Option<FileName> {
+fn default_name(source: &FileOrigin, action: Action) -> Option<FileName> {
     let from_url = match source {
-        Source::Host => return None,
-        Source::Inline => None,
-        Source::Url(url) => url::Url::parse(url).ok().and_then(|url| {
+        FileOrigin::Host => return None,
+        FileOrigin::Inline => None,
+        FileOrigin::Url(url) => url::Url::parse(url).ok().and_then(|url| {
             let leaf = percent_encoding::percent_decode_str(url.path_segments()?.next_back()?).decode_utf8().ok()?;
             FileName::try_from(leaf.into_owned()).ok().filter(|name| name.leaf().contains('.'))
         }),

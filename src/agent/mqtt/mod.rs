@@ -9,6 +9,7 @@ mod download;
 mod inbox;
 mod link;
 mod message;
+mod payload;
 mod printing;
 mod runner;
 
@@ -17,9 +18,8 @@ use std::convert::Infallible;
 
 use tokio::sync::Notify;
 
-pub use link::probe;
-
-use super::host::Activity;
+pub use self::link::probe;
+use super::protocol::Activity;
 use super::store::Stage;
 use super::{Agent, Result};
 use crate::config::MqttConfig;
@@ -34,8 +34,7 @@ pub struct Service<'a> {
     to_check: Notify,
     to_solve: Notify,
     activity: Cell<Activity>,
-    /// The latest job to change, and its state.
-    last_job: RefCell<serde_json::Value>,
+    last_job: RefCell<Option<payload::LastJob>>,
     status_changed: Notify,
 }
 

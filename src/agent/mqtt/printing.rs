@@ -8,14 +8,13 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
-use serde_json::json;
-
 use super::Service;
-use super::board::{Entry, State};
-use crate::agent::host::{Activity, PrinterState, TicketState};
+use super::board::Entry;
+use super::payload::State;
+use crate::agent::protocol::{Activity, PrinterState, TicketState, ToPlugin};
 use crate::agent::store::Stage;
 use crate::agent::turns::Retry;
-use crate::agent::{Error, Result, report};
+use crate::agent::{Error, Result};
 
 /// The host's events wake the queue. These pauses only bound the wait when one is lost.
 const WITH_WORK: Duration = Duration::from_secs(5);
@@ -84,7 +83,7 @@ impl Service<'_> {
             TicketState::Refused => (Stage::Finished, State::Refused),
             TicketState::Failed => (Stage::Finished, State::Failed),
         };
-        entry.details.extend(ticket.details.clone());
+        entry.details.follow(ticket);
         self.advance(entry, stage, state).await.map(drop)
     }
 
@@ -99,15 +98,14 @@ impl Service<'_> {
         if !self.advance(entry, Stage::Ready, State::Checking).await? {
             return Ok(());
         }
-        let order = json!({
-            "ticket": entry.job.ticket,
-            "file": entry.order.file,
-            "sha256": entry.order.sha256,
-            // The plugin defers the order if anything has been printed since it said this.
-            "session": printer.session,
-            "last_print": printer.last_print,
-        });
-        self.agent.host.tell("print", report(order)).await?;
+        let order = ToPlugin::Print {
+            ticket: entry.job.ticket.clone(),
+            file: entry.order.file.clone(),
+            sha256: entry.order.sha256.clone(),
+            session: printer.session.clone(),
+            last_print: printer.last_print.clone(),
+        };
+        self.agent.host.tell(order).await?;
         // An order that keeps being deferred must not keep the host busy.
         tokio::time::sleep(Duration::from_secs(1)).await;
         Ok(())

@@ -3,20 +3,22 @@
 use std::convert::Infallible;
 use std::time::{Duration, Instant};
 
+use seqguard_gcode::Verdict;
 use tokio::sync::Notify;
 
 use super::Service;
-use super::board::{Entry, State};
-use super::message::{self, Action, Source};
-use crate::agent::host::Policy;
+use super::board::Entry;
+use super::message::{self, Action, FileOrigin};
+use super::payload::{Details, JobReport, State};
 use crate::agent::mend::{Case, Solution, Wish};
 use crate::agent::name::FileName;
+use crate::agent::protocol::Policy;
 use crate::agent::store::{Job, Stage};
-use crate::agent::transfer::LocalCopy;
+use crate::agent::transfer::{LocalCopy, Placed};
 use crate::agent::turns::Retry;
 use crate::agent::uploads::MQTT_FOLDER;
 use crate::agent::worker::Lane;
-use crate::agent::{Error, Result, text};
+use crate::agent::{Error, Result};
 
 impl Service<'_> {
     /// Goes through the jobs at `stage` again and again. One that has to wait does not hold up the rest.
@@ -66,30 +68,32 @@ impl Service<'_> {
         if !self.advance(entry, entry.job.stage, State::Checking).await? {
             return Ok(());
         }
-        if action != Action::Check && !matches!(entry.order.source, Source::Host) {
+        if action != Action::Check && !matches!(entry.order.source, FileOrigin::Host) {
             job = self.hand_to_host(entry, &job).await?;
         }
         let name = entry.order.file.clone();
         if action == Action::Arrange {
-            return self.conclude(entry, agent.arrange(&name, entry.order.layout).await?).await;
+            let Solution { report, files } = agent.arrange(&name, entry.order.layout).await?;
+            return self.conclude(entry, JobReport::Arranged(report), &files).await;
         }
         let verdict = agent.verdict(&setting, &job, Lane::Background).await?;
         let case = Case { name, job, setting, verdict };
         if action == Action::Fix {
             let wish = Wish::Asked { sequential: entry.order.sequential };
-            return self.conclude(entry, agent.mend(&case, wish).await?).await;
+            let Solution { report, files } = agent.mend(&case, wish).await?;
+            return self.conclude(entry, JobReport::Fixed(report), &files).await;
         }
-        entry.details = case.report();
+        entry.details = Details::of(JobReport::Checked(case.report()));
         let Some(printer) = printer else { return self.advance(entry, Stage::Finished, State::Done).await.map(drop) };
         let policy =
-            if text(&entry.details, "verdict") == "collides" { printer.on_collision } else { printer.on_unknown };
+            if case.verdict.report.verdict == Verdict::Collides { printer.on_collision } else { printer.on_unknown };
         let (stage, state) = if case.verdict.is_safe() || policy == Policy::Warn {
             (Stage::Ready, State::Queued)
         } else if entry.job.stage == Stage::Check {
             // Its mend must not hold up the checks behind it.
             (Stage::Solve, State::Checking)
         } else {
-            entry.details = agent.remedy(&case).await;
+            entry.details = Details::of(JobReport::Checked(agent.remedy(&case).await));
             // The gate will find the mended copy waiting, or refuse.
             if policy == Policy::Mend { (Stage::Ready, State::Queued) } else { (Stage::Finished, State::Refused) }
         };
@@ -99,9 +103,11 @@ impl Service<'_> {
     async fn obtain(&self, entry: &Entry) -> Result<LocalCopy> {
         let (agent, order) = (self.agent, &entry.order);
         let copy = match &order.source {
-            Source::Host => agent.fetch(&order.file).await?,
-            Source::Url(url) => agent.copy(&order.file, async |path| self.downloader.download(url, path).await).await?,
-            Source::Inline => {
+            FileOrigin::Host => agent.fetch(&order.file).await?,
+            FileOrigin::Url(url) => {
+                agent.copy(&order.file, async |path| self.downloader.download(url, path).await).await?
+            }
+            FileOrigin::Inline => {
                 let content = agent.store.content(entry.job.number).await?;
                 agent.copy(&order.file, async |path| Ok(tokio::fs::write(path, content).await?)).await?
             }
@@ -118,13 +124,13 @@ impl Service<'_> {
         }
         let placed = self.agent.place(&copy.path(), &name).await?;
         // The digest has been verified, and the host may have rewritten the file since.
-        (entry.order.file, entry.order.source, entry.order.sha256) = (placed.name, Source::Host, None);
+        (entry.order.file, entry.order.source, entry.order.sha256) = (placed.name, FileOrigin::Host, None);
         self.obtain(entry).await
     }
 
-    async fn conclude(&self, entry: &mut Entry, solution: Solution) -> Result<()> {
-        entry.details = solution.report;
-        let state = if solution.files.is_empty() { State::Refused } else { State::Done };
+    async fn conclude(&self, entry: &mut Entry, report: JobReport, files: &[Placed]) -> Result<()> {
+        entry.details = Details::of(report);
+        let state = if files.is_empty() { State::Refused } else { State::Done };
         self.advance(entry, Stage::Finished, state).await.map(drop)
     }
 }

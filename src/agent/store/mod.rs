@@ -12,8 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracing::warn;
 
-pub use jobs::{Admission, Answer, Job, NewJob, Stage};
-
+pub use self::jobs::{Admission, Answer, Job, NewJob, Stage};
 use super::name::FileName;
 use super::{Error, Result, digest};
 

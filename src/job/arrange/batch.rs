@@ -7,24 +7,24 @@ use std::io::{BufReader, Read, Seek};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use seqguard_gcode::text::replace_controls;
+use seqguard_geometry::{Mesh, Vec2};
+use seqguard_plan::model::{self, Archive, Format, MAX_TRIANGLES, ModelError};
+
 use super::{ArrangeError, manifest};
 use crate::files::folder_of;
-use seqguard_geometry::Mesh;
-use seqguard_geometry::Vec2;
-use seqguard_plan::model::{self, Archive, Format, MAX_TRIANGLES, ModelError};
-use seqguard_gcode::text::replace_controls;
 
 /// The most objects in one batch, copies included.
 pub const MAX_OBJECTS: usize = 2000;
 
 /// A file to print from, and how often.
 #[derive(Clone, Debug)]
-pub struct Source {
+pub struct ModelInput {
     pub path: PathBuf,
     pub count: Option<usize>,
 }
 
-impl Source {
+impl ModelInput {
     /// Reads `MODEL[:COUNT]`. A file whose own name ends like a count is taken whole.
     pub fn parse(argument: PathBuf) -> Result<Self, String> {
         let bytes = argument.as_os_str().as_bytes();
@@ -80,9 +80,9 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn read(sources: &[Source], copies_from_names: bool) -> Result<Self, ArrangeError> {
+    pub fn read(inputs: &[ModelInput], copies_from_names: bool) -> Result<Self, ArrangeError> {
         let mut batch = Self { copies_from_names, ..Self::default() };
-        for Source { path, count } in sources {
+        for ModelInput { path, count } in inputs {
             let before = batch.copies.len();
             match path.extension().map(OsStr::to_ascii_lowercase).as_deref().and_then(OsStr::to_str) {
                 Some("zip") => batch.add_zip(path, count.unwrap_or(1))?,

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use seqguard_plan::model::ModelError;
+
 use super::batch::MAX_OBJECTS;
 use super::slicer::SlicerError;
 use crate::job::assemble::AssembleError;
-use seqguard_plan::model::ModelError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ArrangeError {

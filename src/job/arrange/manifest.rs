@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Component, Path};
 
+use seqguard_gcode::text::decode_text;
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::ArrangeError;
-use seqguard_gcode::text::decode_text;
 
 /// What a manifest inside a zip is called.
 pub const NAMES: [&str; 2] = ["copies.toml", "manifest.toml"];

@@ -11,21 +11,21 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-pub use batch::Source;
-pub use error::ArrangeError;
-
-use crate::config::Config;
-use crate::report::plate::{Object, Plan, Plate};
-use batch::Batch;
 use seqguard_geometry::{Convex, Stack, Vec2};
 use seqguard_plan::Budget;
 use seqguard_plan::sequential::{self, Arrangement, Misfit, Position, Progress, Settings};
-use slicer::Slicer;
-use slicing::PlateSlicer;
+
+use self::batch::Batch;
+pub use self::batch::ModelInput;
+pub use self::error::ArrangeError;
+use self::slicer::Slicer;
+use self::slicing::PlateSlicer;
+use crate::config::Config;
+use crate::report::plate::{PlacedModel, Plan, Plate};
 
 /// What to arrange, and how.
 pub struct Request<'a> {
-    pub sources: &'a [Source],
+    pub inputs: &'a [ModelInput],
     /// Whether `clip_x4.stl` means four copies.
     pub copies_from_names: bool,
     pub settings: Settings,
@@ -50,7 +50,7 @@ pub fn arrange(
     report: &(dyn Fn(Stage) + Sync),
 ) -> Result<Plan, ArrangeError> {
     let slicer = Slicer::of(config)?;
-    let batch = Batch::read(request.sources, request.copies_from_names)?;
+    let batch = Batch::read(request.inputs, request.copies_from_names)?;
     let brim = request.brim.or(slicer.as_ref().map(Slicer::brim)).unwrap_or(0.0);
     let levels = config.printer.levels();
     let shapes: Vec<Stack> = batch.meshes.iter().map(|mesh| with_brim(mesh.stack(&levels), brim)).collect();
@@ -126,7 +126,7 @@ fn describe(arrangement: &Arrangement, settings: Settings, batch: &Batch, shapes
         let copy = &batch.copies[object];
         let shift = at - copy.center.rotated(degrees);
         let [x, y] = [shift.x, shift.y].map(|value| (value * 1e3).round() / 1e3 + 0.0);
-        Object {
+        PlacedModel {
             model: copy.path.to_string_lossy().into_owned(),
             member: copy.member.clone(),
             item: copy.item,

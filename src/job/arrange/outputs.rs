@@ -3,14 +3,15 @@
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
+use seqguard_gcode::text::replace_controls;
+use seqguard_geometry::Printer;
+use seqguard_plan::model::{Placed, write_3mf};
+use seqguard_plan::sequential::{Arrangement, Position};
+
 use super::ArrangeError;
 use super::batch::Batch;
 use crate::files::{Draft, folder_of, same_file, write_whole};
 use crate::report::plate::{Plan, svg};
-use seqguard_geometry::Printer;
-use seqguard_plan::model::{Placed, write_3mf};
-use seqguard_plan::sequential::{Arrangement, Position};
-use seqguard_gcode::text::replace_controls;
 
 /// The file of the plate with this number, counted from 1.
 pub fn path(folder: &Path, number: usize, extension: &str) -> PathBuf {

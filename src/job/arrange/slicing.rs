@@ -5,13 +5,14 @@ use std::collections::hash_map::Entry;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
+use seqguard_geometry::Vec2;
+use seqguard_plan::sequential::Position;
+
 use super::batch::Batch;
 use super::slicer::Slicer;
 use super::{ArrangeError, Request, Stage, outputs};
 use crate::config::Config;
 use crate::job::assemble::{Copy, assemble};
-use seqguard_geometry::Vec2;
-use seqguard_plan::sequential::Position;
 
 /// Slices plates, and keeps what it has sliced for the next.
 pub struct PlateSlicer<'a> {

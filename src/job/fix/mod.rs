@@ -1,5 +1,6 @@
 //! A job in, the least-changed safe job out.
 
+mod failure;
 mod ladder;
 mod wishes;
 
@@ -7,31 +8,17 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use seqguard_gcode::rewrite::{Itinerary, Survey};
+use seqguard_gcode::{Purpose, Setup, Verdict, examine};
+use seqguard_plan::Budget;
+
+use self::failure::Failure;
 pub use super::drafts::OutputError;
 use super::drafts::{OutputWriter, Passed, RewriteFailure};
 use crate::files::same_file;
 use crate::report;
-use seqguard_gcode::Setup;
-use seqguard_gcode::examine;
-use seqguard_gcode::rewrite::{Itinerary, Survey};
-use seqguard_gcode::{Purpose, Verdict};
-use seqguard_plan::Budget;
-
-/// The steps of the ladder, from the least change to the most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Mend {
-    /// Change nothing
-    None,
-    /// Lift travels, trips and the end code
-    Lift,
-    /// Print the objects in another order
-    Reorder,
-    /// Move objects on the bed
-    Move,
-    /// Spread them over several jobs
-    Plates,
-}
+use crate::report::fix::{Changes, FixReport, Mend, MovedObject, Obstacle, Refusal};
+use crate::report::words::{counted, rounded};
 
 /// What the user asks for.
 pub struct Request<'a> {
@@ -75,33 +62,22 @@ pub struct Mended {
     pub solver_time: Duration,
 }
 
-/// Why a job was not mended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Obstacle {
-    /// The solver proved that no arrangement within the limits exists.
-    Impossible,
-    OutOfTime,
-    /// The job cannot be rewritten faithfully, or stays unsafe however it is arranged.
-    Unmendable,
-    /// The checker cannot tell whether the job, or the mended job, is safe.
-    Unknown,
-}
-
-/// Two objects that cannot both be printed as they are.
-#[derive(Clone, Debug, PartialEq, serde::Serialize)]
-pub struct Clash {
-    pub part: String,
-    pub hit: String,
-    pub printing: String,
-}
-
-/// A job that was not mended.
-#[derive(Debug)]
-pub struct Refusal {
-    pub obstacle: Obstacle,
-    pub reason: String,
-    pub conflicts: Vec<Clash>,
+impl Mended {
+    pub fn report(&self) -> FixReport {
+        let moved = |object: &Change| MovedObject {
+            name: object.name.clone(),
+            plate: object.plate + 1,
+            moved: [object.by.x, object.by.y].map(rounded),
+        };
+        let changes = Changes {
+            summary: self.summary.clone(),
+            objects: self.objects.iter().map(moved).collect(),
+            warnings: self.warnings.clone(),
+            solver_seconds: rounded(self.solver_time.as_secs_f64()),
+        };
+        let outputs = self.outputs.iter().map(|path| path.to_string_lossy().into_owned()).collect();
+        FixReport { mend: Some(self.mend), outputs, changes: Some(changes), refusal: None }
+    }
 }
 
 /// A mend whose files have passed the checker and have no names yet.
@@ -147,34 +123,34 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
         return publish(request, &writer, Candidate::in_place(Mend::None, file, summary)).map(Ok);
     }
     refuse_container_name(request.out)?;
-    let mut so_far = RewriteFailure::Unsafe(Box::new(findings.clone()));
+    let mut failure = RewriteFailure::Unsafe(Box::new(findings.clone()));
     if request.max_mend >= Mend::Lift && !must_regroup && !findings.is_past_lifting {
         match lift(&writer, &findings) {
             Ok(candidate) => return publish(request, &writer, candidate).map(Ok),
             Err(RewriteFailure::Unsafe(_)) => {}
-            Err(other) => so_far = other,
+            Err(other) => failure = other,
         }
     }
     // Another order does not make a command any clearer.
     let may_help = must_regroup || !findings.collisions.is_empty();
-    let outcome = match so_far {
+    let outcome = match failure {
         RewriteFailure::Error(error) => return Err(error),
-        so_far if request.max_mend < Mend::Reorder || !may_help => Err(ladder::Failure::Capped(so_far)),
-        so_far => {
-            grouped().map_err(ladder::Failure::Rewrite).and_then(|job| ladder::climb(request, &writer, &job, so_far))
-        }
+        failure if request.max_mend < Mend::Reorder || !may_help => Err(Failure::Capped(failure)),
+        failure => grouped().map_err(Failure::Rewrite).and_then(|job| ladder::climb(request, &writer, &job, failure)),
     };
     match outcome {
         Ok(candidate) => publish(request, &writer, candidate).map(Ok),
-        Err(failure) => failure.into_refusal(request, report::check::reason(&findings, request.setup.printer)).map(Err),
+        Err(failure) => {
+            let printer = request.setup.printer;
+            failure.into_refusal(printer, report::check::reason(&findings, printer)).map(Err)
+        }
     }
 }
 
 fn lift(writer: &OutputWriter, findings: &seqguard_gcode::Findings) -> Result<Candidate, RewriteFailure> {
     let (survey, last) = writer.survey_travels(writer.source()?, findings)?;
     let itinerary = Itinerary::lifting(&survey, last).map_err(|error| writer.failure(error))?;
-    let summary =
-        format!("lifted {} above the finished parts", report::words::counted(itinerary.lifted_travels(), "travel"));
+    let summary = format!("lifted {} above the finished parts", counted(itinerary.lifted_travels(), "travel"));
     let file = writer.make(&itinerary, &comment(&summary))?;
     Ok(Candidate::in_place(Mend::Lift, file, summary))
 }

@@ -4,13 +4,11 @@
 
 mod scene;
 
+use seqguard_geometry::{Convex, Printer};
 use serde_json::{Value, json};
 
-pub use scene::{Scene, Sketcher};
-
+pub use self::scene::{Scene, Sketcher};
 use super::words::rounded;
-use seqguard_geometry::Convex;
-use seqguard_geometry::Printer;
 
 /// The colour of the headline.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
@@ -57,7 +55,8 @@ impl Page {
         format!(
             "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" \
+             content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
              <title>seqguard</title>\n<style>\n{style}</style>\n\
              <noscript>This report is drawn by its own script: allow JavaScript to see it.</noscript>\n<main></main>\n\
              <script type=\"application/json\" id=\"data\">{data}</script>\n<script>\n{script}</script>\n</html>\n"

@@ -2,16 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use seqguard_gcode::Findings;
+use seqguard_gcode::trace::{TracedMove, TracedObject};
+use seqguard_geometry::{Convex, Printer, Stack, StackBuilder, Vec3};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::corners;
 use crate::report::check::sentence;
 use crate::report::words::rounded;
-use seqguard_gcode::Findings;
-use seqguard_gcode::trace::{TracedMove, TracedObject};
-use seqguard_geometry::Printer;
-use seqguard_geometry::{Convex, Stack, StackBuilder, Vec3};
 
 /// The slider has between this many stops and twice as many, and as many again for long travels.
 const STOPS: usize = 600;

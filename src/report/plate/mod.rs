@@ -5,15 +5,27 @@ mod svg;
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use serde::{Serialize, Serializer};
-
-pub use svg::svg;
-
 use seqguard_geometry::Stack;
 use seqguard_plan::sequential::Strategy;
+use serde::{Deserialize, Serialize, Serializer};
 
-/// What `arrange` did. Its fields are the JSON.
-#[derive(Debug, Serialize)]
+pub use self::svg::svg;
+use super::words::counted;
+
+/// The JSON of `arrange`.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum ArrangeReport {
+    Arranged(Plan),
+    /// The models are in order, but cannot be printed.
+    Refused {
+        plates: [Plate; 0],
+        reason: String,
+    },
+}
+
+/// What `arrange` did.
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub plates: Vec<Plate>,
     pub strategy: Strategy,
@@ -26,21 +38,22 @@ pub struct Plan {
     pub warnings: Vec<String>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Plate {
     /// In print order.
-    pub objects: Vec<Object>,
+    pub objects: Vec<PlacedModel>,
     #[serde(rename = "3mf", serialize_with = "lossy")]
     pub project: Option<PathBuf>,
-    #[serde(serialize_with = "lossy")]
+    /// The agent leaves it out, since it does not put the picture on the host.
+    #[serde(serialize_with = "lossy", skip_serializing_if = "Option::is_none")]
     pub svg: Option<PathBuf>,
     #[serde(serialize_with = "lossy", skip_serializing_if = "Option::is_none")]
     pub gcode: Option<PathBuf>,
 }
 
 /// A model, turned by `rotation` degrees about its file's Z axis and then shifted by `x` and `y`.
-#[derive(Debug, Serialize)]
-pub struct Object {
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PlacedModel {
     /// The path as given.
     pub model: String,
     /// The file within a zip.
@@ -63,10 +76,6 @@ fn lossy<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, 
     path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
 }
 
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// The plan for a terminal.
 pub fn text(plan: &Plan) -> String {
     let bold = anstyle::Style::new().bold();
@@ -77,7 +86,7 @@ pub fn text(plan: &Plan) -> String {
         let files = [&plate.gcode, &plate.project, &plate.svg].into_iter().flatten();
         let files: Vec<String> = files.map(|path| path.display().to_string()).collect();
         let _ = writeln!(text, "{bold}Plate {number}{bold:#}: {}", files.join(", "));
-        for (turn, Object { name, rotation, stack, .. }) in (1..).zip(&plate.objects) {
+        for (turn, PlacedModel { name, rotation, stack, .. }) in (1..).zip(&plate.objects) {
             let center = stack.footprint.bounds().center();
             let turned = if *rotation == 0.0 { String::new() } else { format!(", turned {rotation}°") };
             let _ = writeln!(
@@ -102,7 +111,8 @@ pub fn text(plan: &Plan) -> String {
         counted(plan.plates.len(), "plate")
     );
     if plan.plates.iter().all(|plate| plate.gcode.is_none()) {
-        text += "Slice each 3MF one object after another without moving anything, and run `seqguard check` on the result.\n\
+        text += "Slice each 3MF one object after another without moving anything, \
+            and run `seqguard check` on the result.\n\
             With a [slicer] table in the config, `seqguard arrange` does both.\n";
     }
     text

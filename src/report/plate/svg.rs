@@ -3,10 +3,9 @@
 use std::fmt::Write;
 
 use quick_xml::escape::escape;
+use seqguard_geometry::{Convex, Printer, Vec2};
 
-use super::{Object, Plate};
-use seqguard_geometry::Printer;
-use seqguard_geometry::{Convex, Vec2};
+use super::{PlacedModel, Plate};
 
 const STYLE: &str = "text{font-family:sans-serif;fill:#1c2430}\
     .bed{fill:#f1f3f5;stroke:#868e96;stroke-width:.5}\
@@ -16,6 +15,8 @@ const STYLE: &str = "text{font-family:sans-serif;fill:#1c2430}\
     .turn{font-weight:bold;text-anchor:middle;dominant-baseline:central;stroke:#fff;stroke-width:1;paint-order:stroke}\
     .object:hover .reach{fill-opacity:.2}";
 
+const KEY: &str = "Dashed: the reach of the parts that hang lower than an earlier object. Darker: higher up.";
+
 /// The SVG document of a plate. Its unit is the millimetre, and the bed's +Y is up.
 pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
     let bed = printer.bed.bounds();
@@ -23,10 +24,11 @@ pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
     let (left, top) = (bed.min.x - line, -bed.max.y - 2.5 * line);
     let width = bed.size().x.max(28.0 * line) + 2.0 * line;
     let height = bed.size().y + (plate.objects.len() as f64 + 6.0) * line;
+    let view_box = format!("{left:.2} {top:.2} {width:.2} {height:.2}");
     let mut out = String::new();
     let _ = writeln!(
         out,
-        r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="{left:.2} {top:.2} {width:.2} {height:.2}" font-size="{:.2}">
+        r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="{view_box}" font-size="{:.2}">
 <title>{title}</title><style>{STYLE}</style>
 <rect x="{left:.2}" y="{top:.2}" width="{width:.2}" height="{height:.2}" fill="#fff"/>
 <clipPath id="bed">{}</clipPath>
@@ -47,7 +49,7 @@ pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
     let note = legend(plate.objects.len());
     let _ = writeln!(
         out,
-        r#"<text x="{:.2}" y="{:.2}" font-size="{:.2}">Dashed: the reach of the parts that hang lower than an earlier object. Darker: higher up.</text>
+        r#"<text x="{:.2}" y="{:.2}" font-size="{:.2}">{KEY}</text>
 </svg>"#,
         note.x,
         note.y + 0.3 * line,
@@ -57,8 +59,8 @@ pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
 }
 
 /// An object with its reach, its number, and its line of the legend.
-fn object(earlier: &[Object], object: &Object, printer: &Printer, legend: Vec2, line: f64) -> String {
-    let Object { stack, name, .. } = object;
+fn object(earlier: &[PlacedModel], object: &PlacedModel, printer: &Printer, legend: Vec2, line: f64) -> String {
+    let PlacedModel { stack, name, .. } = object;
     let (turn, name) = (earlier.len() + 1, escape(name));
     let color = format!("hsl({:.0},65%,45%)", (210.0 + 137.5 * earlier.len() as f64) % 360.0);
     let tallest = earlier.iter().map(|other| other.stack.height).fold(0.0, f64::max);

@@ -1,11 +1,11 @@
 //! Whether the configured geometry is plausible, and fits the printer.
 
+use seqguard_gcode::Klipper;
+use seqguard_geometry::{Part, Rect, SPAN, Vec2};
+
 use super::Findings;
 use crate::config::Config;
 use crate::setup::init::{NOT_MEASURED, Volume};
-use seqguard_gcode::Klipper;
-use seqguard_geometry::{Part, SPAN};
-use seqguard_geometry::{Rect, Vec2};
 
 /// A bed may reach this far past an axis limit before that counts.
 const TOLERANCE: f64 = 0.5;

@@ -4,49 +4,34 @@ mod geometry;
 mod parks;
 mod services;
 
-use serde::Serialize;
-
-use crate::config::Config;
 use seqguard_gcode::Klipper;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Level {
-    Ok,
-    /// The printer is guarded, with a gap that its owner should know of.
-    Warning,
-    /// Something that is configured does not work.
-    Problem,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Finding {
-    pub topic: &'static str,
-    pub level: Level,
-    pub message: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub advice: Option<String>,
-}
+use crate::config::Config;
+use crate::report::doctor::{DoctorReport, Finding, Level};
 
 #[derive(Default)]
 struct Findings(Vec<Finding>);
 
 impl Findings {
-    fn ok(&mut self, topic: &'static str, message: impl Into<String>) {
-        self.0.push(Finding { topic, level: Level::Ok, message: message.into(), advice: None });
+    fn add(&mut self, topic: &str, level: Level, message: String, advice: Option<String>) {
+        self.0.push(Finding { topic: topic.to_owned(), level, message, advice });
     }
 
-    fn warning(&mut self, topic: &'static str, message: impl Into<String>, advice: impl Into<String>) {
-        self.0.push(Finding { topic, level: Level::Warning, message: message.into(), advice: Some(advice.into()) });
+    fn ok(&mut self, topic: &str, message: impl Into<String>) {
+        self.add(topic, Level::Ok, message.into(), None);
     }
 
-    fn problem(&mut self, topic: &'static str, message: impl Into<String>, advice: impl Into<String>) {
-        self.0.push(Finding { topic, level: Level::Problem, message: message.into(), advice: Some(advice.into()) });
+    fn warning(&mut self, topic: &str, message: impl Into<String>, advice: impl Into<String>) {
+        self.add(topic, Level::Warning, message.into(), Some(advice.into()));
+    }
+
+    fn problem(&mut self, topic: &str, message: impl Into<String>, advice: impl Into<String>) {
+        self.add(topic, Level::Problem, message.into(), Some(advice.into()));
     }
 }
 
 /// Runs every test. `klipper` stands in for what Moonraker would tell. Nothing here moves the printer.
-pub fn examine(config: &Config, klipper: Option<Klipper>) -> Vec<Finding> {
+pub fn examine(config: &Config, klipper: Option<Klipper>) -> DoctorReport {
     let mut findings = Findings::default();
     geometry::head(config, &mut findings);
     let of_host = services::host(config, &mut findings);
@@ -57,5 +42,5 @@ pub fn examine(config: &Config, klipper: Option<Klipper>) -> Vec<Finding> {
         geometry::limits(config, klipper, &mut findings);
     }
     parks::parks(config, klipper.as_ref(), &mut findings);
-    findings.0
+    DoctorReport::new(findings.0)
 }

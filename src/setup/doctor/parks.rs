@@ -3,11 +3,11 @@
 use std::fmt::Write;
 use std::io::Cursor;
 
+use seqguard_gcode::Klipper;
+use seqguard_geometry::{Convex, Part, Rect};
+
 use super::Findings;
 use crate::config::Config;
-use seqguard_gcode::Klipper;
-use seqguard_geometry::Part;
-use seqguard_geometry::{Convex, Rect};
 
 const END_ADVICE: &str = "Jobs are checked with this move, and `seqguard fix` lifts before it. \
     To spare them that, make the macro rise to the top before it moves sideways.";

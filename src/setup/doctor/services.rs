@@ -1,11 +1,12 @@
 //! Whether the host, its gate, the agent, the broker and the slicer answer.
 
+use seqguard_gcode::Klipper;
+
 use super::{Findings, geometry};
 use crate::agent::probe::{self, HostReport};
 use crate::config::Config;
 use crate::job;
 use crate::setup::init;
-use seqguard_gcode::Klipper;
 
 /// Returns Klipper's config, where Moonraker gives it.
 pub(super) fn host(config: &Config, findings: &mut Findings) -> Option<Klipper> {

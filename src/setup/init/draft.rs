@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use seqguard_geometry::{Rect, Vec2};
 use seqguard_gcode::text::replace_controls;
+use seqguard_geometry::{Rect, Vec2};
 
 /// The words by which a config owns up to published figures.
 pub const NOT_MEASURED: &str = "not measured on your printer";
@@ -112,7 +112,8 @@ impl Draft {
         let mut text: String = self.caveat().lines().map(|line| format!("# {line}\n")).collect();
         let _ = write!(
             text,
-            "\n[printer]\nname = {}\nbed = {bed}\nmax_height = {}\nmargin = {}  # grows every part sideways and downward\n",
+            "\n[printer]\nname = {}\nbed = {bed}\nmax_height = {}\n\
+             margin = {}  # grows every part sideways and downward\n",
             quoted(&self.name),
             self.volume.height,
             self.margin
@@ -121,7 +122,8 @@ impl Draft {
             let zones: Vec<String> = self.keep_out.iter().map(|&(x, y)| area(x, y)).collect();
             let _ = writeln!(text, "keep_out = [{}]", zones.join(", "));
         }
-        text += "\n# What moves with the nozzle. z is its underside above the tip; x and y run from the tip, along the\n\
+        text += "\n# What moves with the nozzle. z is its underside above the tip; x and y run from the tip, \
+                 along the\n\
                  # G-code's axes. A part without x or y spans that axis.";
         for part in &self.parts {
             let _ = write!(text, "\n[[printer.part]]\nname = {}\nz = {}\n", quoted(&part.name), part.z);

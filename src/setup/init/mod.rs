@@ -8,17 +8,17 @@ mod sketch;
 
 use std::path::Path;
 
-use draft::BedShape;
-pub use draft::{Draft, HostDraft, NOT_MEASURED, Volume};
-pub use interview::Interview;
-pub use presets::{preset, preset_list};
-pub use profile::import;
-pub use sketch::sketch;
-
-use super::install::write_owned;
-use crate::agent::probe;
-use crate::config::{Config, MoonrakerConfig, OctoPrintConfig};
 use seqguard_gcode::Klipper;
+
+use self::draft::BedShape;
+pub use self::draft::{Draft, HostDraft, NOT_MEASURED, Volume};
+pub use self::interview::Interview;
+pub use self::presets::{preset, preset_list};
+pub use self::profile::import;
+pub use self::sketch::sketch;
+use super::install::write_owned;
+use crate::agent::probe::{self, ProfileVolume};
+use crate::config::{Config, MoonrakerConfig, OctoPrintConfig};
 
 /// Travel this far below zero is overhang beside a bed that starts at zero, not part of a centred bed.
 const OVERHANG: f64 = 40.0;
@@ -37,16 +37,15 @@ pub fn klipper_volume(klipper: &Klipper) -> Option<Volume> {
 /// The config of the Klipper behind a Moonraker.
 pub fn klipper_of(moonraker: &MoonrakerConfig) -> Result<Klipper, String> {
     let status = probe::klipper_status(moonraker).map_err(|error| error.to_string())?;
-    Klipper::parse(&status.to_string(), Path::new("Moonraker's answer")).map_err(|error| error.to_string())
+    Klipper::parse(&status, Path::new("Moonraker's answer")).map_err(|error| error.to_string())
 }
 
 /// The printable space of OctoPrint's current printer profile.
 pub fn octoprint_volume(octoprint: &OctoPrintConfig) -> Result<Volume, String> {
-    let volume = &probe::octoprint_profile(octoprint).map_err(|error| error.to_string())?["volume"];
-    let [Some(width), Some(depth), Some(height)] = ["width", "depth", "height"].map(|key| volume[key].as_f64()) else {
-        return Err("OctoPrint's printer profile has no size".to_owned());
-    };
-    let bed = match (volume["formFactor"].as_str(), volume["origin"].as_str()) {
+    let volume = probe::octoprint_volume(octoprint).map_err(|error| error.to_string())?;
+    let ProfileVolume { width, depth, height, form_factor, origin } =
+        volume.ok_or("OctoPrint's printer profile has no size")?;
+    let bed = match (form_factor.as_deref(), origin.as_deref()) {
         (Some("circular"), _) => BedShape::Round(width),
         (_, Some("center")) => BedShape::Rectangle([-width / 2.0, width / 2.0], [-depth / 2.0, depth / 2.0]),
         _ => BedShape::Rectangle([0.0, width], [0.0, depth]),

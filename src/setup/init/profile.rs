@@ -7,11 +7,11 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
+use seqguard_geometry::{Rect, Vec2};
 use serde_json::Value;
 
 use super::draft::{BedShape, Draft, HEAD_Z, Range, Volume, head};
 use crate::files;
-use seqguard_geometry::{Rect, Vec2};
 
 const MAX_BYTES: u64 = 8 << 20;
 

@@ -9,10 +9,9 @@ mod service;
 
 use std::path::{Path, PathBuf};
 
-use changes::Changes;
-pub use changes::write_owned;
-use plugin::{KLIPPER, OCTOPRINT, plugin_path};
-
+use self::changes::Changes;
+pub use self::changes::write_owned;
+use self::plugin::{KLIPPER, OCTOPRINT, plugin_path};
 use super::instance::{self, HostKind, Instance};
 use crate::agent::probe;
 use crate::config::Config;

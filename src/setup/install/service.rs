@@ -4,14 +4,14 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use seqguard_gcode::text::is_control;
 use serde::{Deserialize, Serialize};
 
 use super::changes::Changes;
 use super::{Options, PACKAGED_PROGRAM, is_packaged, plugin_path};
 use crate::config::Config;
-use crate::{files, process};
-use seqguard_gcode::text::is_control;
 use crate::setup::Instance;
+use crate::{files, process};
 
 const TEMPLATE: &str = include_str!("../../../systemd/seqguard.service");
 

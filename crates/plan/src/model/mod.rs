@@ -12,14 +12,13 @@ mod threemf;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::Path;
 
-pub use archive::Archive;
-pub use error::ModelError;
-use mesh::Checked;
-use seqguard_geometry::Mesh;
-pub use stl::write as write_stl;
-pub use threemf::{Placed, write as write_3mf};
+use seqguard_geometry::{Mesh, Vec2};
 
-use seqguard_geometry::Vec2;
+pub use self::archive::Archive;
+pub use self::error::ModelError;
+use self::mesh::Checked;
+pub use self::stl::write as write_stl;
+pub use self::threemf::{Placed, write as write_3mf};
 
 /// The most triangles in all of a batch's distinct models. They take about 18 bytes each.
 pub const MAX_TRIANGLES: usize = 5_000_000;

@@ -1,10 +1,11 @@
 //! Wavefront OBJ. All of a file's groups make one object, as they do in slicers.
 
-use crate::model::mesh::Checked;
 use std::io::BufRead;
 
-use super::{Mesh, ModelError, each_line, point};
 use seqguard_geometry::Vec2;
+
+use super::{Mesh, ModelError, each_line, point};
+use crate::model::mesh::Checked;
 
 pub fn read(text: impl BufRead) -> Result<Mesh, ModelError> {
     let mut mesh = Mesh::default();

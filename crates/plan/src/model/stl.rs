@@ -1,12 +1,13 @@
 //! STL, binary and ASCII.
 
-use crate::model::mesh::Checked;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::io::{self, BufRead, Read, Write};
 
-use super::{MAX_TRIANGLES, Mesh, ModelError, each_line, point};
 use seqguard_geometry::{Vec2, Vec3};
+
+use super::{MAX_TRIANGLES, Mesh, ModelError, each_line, point};
+use crate::model::mesh::Checked;
 
 const HEADER: u64 = 84;
 const FACET: u64 = 50;

@@ -1,7 +1,8 @@
 use std::io::{Cursor, Write};
 
-use super::*;
 use seqguard_geometry::Vec3;
+
+use super::*;
 
 const PYRAMID: &str = "v 100 100 5\nv 120 100 5\nv 120 120 5\nv 100 120 5\nv 110 110 15\n\
     f 4 3 2 1\nf 1/1/1 2/2/2 5/3/3\nf 2 3 -1\nf 3//1 4//1 5//1\nf 4 1 5 # the last\n";

@@ -1,9 +1,10 @@
 //! How many plates a scene needs at least, by plain geometry.
 
+use seqguard_geometry::Convex;
+
 use super::Budget;
 use super::region::{clipped_by_all, free_point};
-use super::scene::{ToolheadPart, Scene};
-use seqguard_geometry::Convex;
+use super::scene::{Scene, ToolheadPart};
 
 /// No plan has fewer plates than this. `by_size` lists the objects, those most in the way first.
 pub fn fewest_plates(scene: &Scene, by_size: &[usize], budget: &Budget) -> usize {

@@ -16,7 +16,7 @@ mod smt;
 #[cfg(test)]
 mod testing;
 
+pub use self::arrange::{Arrangement, Batch, Misfit, Position, Progress, Settings, Strategy, arrange};
+pub use self::mend::{Layout, Mending, Shift, relocate, reorder, split};
+pub use self::scene::Conflict;
 use crate::Budget;
-pub use arrange::{Arrangement, Batch, Misfit, Position, Progress, Settings, Strategy, arrange};
-pub use mend::{Layout, Mending, Shift, relocate, reorder, split};
-pub use scene::Conflict;

@@ -67,8 +67,9 @@ pub fn lightened(outline: &Convex) -> Convex {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use seqguard_geometry::Rect;
+
+    use super::*;
 
     #[test]
     fn a_lightened_circle_holds_the_circle_and_hugs_it() {

@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use seqguard_geometry::{Bed, Convex, Part, Printer, Rect, SPAN, Stack, StackBuilder, Vec2};
+
 use super::Budget;
-use seqguard_geometry::{Bed, Part, Printer, SPAN};
-use seqguard_geometry::{Convex, Rect, Stack, StackBuilder, Vec2};
 
 pub const SHROUD: usize = 1;
 pub const GANTRY: usize = 2;

@@ -6,10 +6,11 @@
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
+use seqguard_geometry::Vec2;
+
 use super::Slicer;
 use crate::config::{SlicerKind, SlicerSetting};
 use crate::files::folder_of;
-use seqguard_geometry::Vec2;
 
 /// The G-code's name. OrcaSlicer knows no other.
 pub const OUTPUT: &str = "plate_1.gcode";

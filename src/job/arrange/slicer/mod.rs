@@ -9,14 +9,13 @@ use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use seqguard_gcode::text::replace_controls;
+use seqguard_geometry::{Mesh, Printer, Vec2};
+use seqguard_plan::model::write_stl;
+
 use crate::config::{Config, SlicerCommand, SlicerConfig};
 use crate::files::folder_of;
 use crate::process::{self, Logged, Stopped};
-use seqguard_gcode::text::replace_controls;
-use seqguard_geometry::Mesh;
-use seqguard_geometry::Printer;
-use seqguard_geometry::Vec2;
-use seqguard_plan::model::write_stl;
 
 /// Why there is no G-code.
 #[derive(Debug, thiserror::Error)]

@@ -1,6 +1,5 @@
 //! Turning a 3MF's build items into meshes.
 
-use crate::model::mesh::Checked;
 use std::collections::HashMap;
 use std::io::{Read, Seek};
 use std::rc::Rc;
@@ -8,6 +7,7 @@ use std::rc::Rc;
 use super::parts::{Part, Reference, Transform};
 use super::project::{Notes, notes};
 use super::xml::each_tag;
+use crate::model::mesh::Checked;
 use crate::model::{Archive, MAX_TRIANGLES, Mesh, ModelError, Solid};
 
 /// Components nest no deeper than this, unless they form a ring.

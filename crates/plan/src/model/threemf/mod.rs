@@ -6,5 +6,5 @@ mod project;
 mod write;
 mod xml;
 
-pub use build::read;
-pub use write::{Placed, write};
+pub use self::build::read;
+pub use self::write::{Placed, write};

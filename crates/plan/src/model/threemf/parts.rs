@@ -93,9 +93,10 @@ impl Part {
                 ("vertex", Some((_, object))) => object.mesh.vertices.push(tag.numbers(["x", "y", "z"])?),
                 ("triangle", Some((_, object))) => object.mesh.triangles.push(tag.numbers(["v1", "v2", "v3"])?),
                 ("component", Some((_, object))) => object.components.push(Reference::of(tag)?),
-                ("object", _) => {
-                    objects.push((tag.numbers(["id"])?[0], ObjectResource { name: tag.text("name"), ..ObjectResource::default() }))
-                }
+                ("object", _) => objects.push((
+                    tag.numbers(["id"])?[0],
+                    ObjectResource { name: tag.text("name"), ..ObjectResource::default() },
+                )),
                 ("item", _) => part.items.push(Reference::of(tag)?),
                 ("model", _) => part.unit = tag.text("unit").map_or(Ok(1.0), |unit| millimetres(&unit))?,
                 _ => {}

@@ -3,11 +3,11 @@
 use std::io::{self, BufWriter, Seek, Write};
 
 use quick_xml::escape::escape;
+use seqguard_geometry::Vec2;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::model::Mesh;
-use seqguard_geometry::Vec2;
 
 const CONTENT_TYPES: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <Types xmlns="http://schemas.openxmlformats.org/package/2006/content-types">

@@ -1,7 +1,8 @@
 //! The default strategy: first fit, and then one plate fewer again and again until the bound is met.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::proof::Prover;
 use super::{Plan, Progress, Task, on_threads, workers};

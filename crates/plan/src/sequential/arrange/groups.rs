@@ -1,10 +1,11 @@
 //! CEGAR-SEQ across plates: a few objects at a time join a plate, whose others then stay where they are.
 
+use seqguard_geometry::Vec2;
+
 use super::{Plan, Progress, Strategy, Task};
 use crate::sequential::scene::{Placement, Plate};
 use crate::sequential::search::{Searcher, first_fit};
 use crate::sequential::smt::{Answer, Formula, Options, afresh};
-use seqguard_geometry::Vec2;
 
 /// How far no-fit polygons are rounded outward, in millimetres. Nothing here is a proof, and fewer sides solve faster.
 const TOLERANCE: f64 = 1.0;

@@ -8,12 +8,12 @@ mod proof;
 #[cfg(test)]
 mod tests;
 
+use seqguard_geometry::{Printer, Rect, Stack, Vec2};
+
 use super::Budget;
 use super::bound::fewest_plates;
-use super::scene::{SceneObject, Placement, Plate, Scene, rounded};
+use super::scene::{Placement, Plate, Scene, SceneObject, rounded};
 use super::search::Field;
-use seqguard_geometry::Printer;
-use seqguard_geometry::{Rect, Stack, Vec2};
 
 /// Kept between a part's reach and a shape, so that the G-code checker, which works on a grid, passes the sliced plate.
 const GAP: f64 = 0.41;
@@ -180,7 +180,10 @@ fn centred(scene: &Scene, plate: Plate) -> Plate {
     let corners = |placed: &Placement| scene.poses[placed.pose].bounds.corners().map(|corner| corner + placed.at);
     let to_centre = scene.bed.bounds().center() - Rect::around(plate.iter().flat_map(corners)).center();
     let slid = |share: f64| -> Plate {
-        plate.iter().map(|placed| Placement { at: rounded(placed.at + rounded(to_centre * share)), ..*placed }).collect()
+        plate
+            .iter()
+            .map(|placed| Placement { at: rounded(placed.at + rounded(to_centre * share)), ..*placed })
+            .collect()
     };
     [1.0, 0.5, 0.25]
         .map(slid)

@@ -1,10 +1,12 @@
 //! Portfolio-CEGAR-SEQ (Surynek, 2026): four orderings by five tactics, of which the best plan wins.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use seqguard_geometry::Vec2;
 
 use super::groups::Run;
 use super::{Plan, Progress, Task, workers};
-use seqguard_geometry::Vec2;
 
 pub(super) fn plan(task: &Task) -> Plan {
     let members = members(task);

@@ -1,7 +1,8 @@
 //! The rotations in which a shape is tried.
 
-use crate::sequential::scene::{Pose, Scene};
 use seqguard_geometry::{Convex, Stack, Vec2};
+
+use crate::sequential::scene::{Pose, Scene};
 
 /// The shape's distinct poses that find room on an empty plate, each with its rotation in degrees.
 ///
@@ -27,7 +28,8 @@ pub fn that_fit(scene: &Scene, stack: &Stack, rotate: bool) -> Vec<(f64, Pose)> 
         return poses;
     }
     let outline = Stack { levels: Vec::new(), height: 0.0, ..stack.clone() };
-    let fits = |degrees: &f64| scene.pose(&outline.map(|outline| outline.rotated(*degrees))).fallback_position.is_some();
+    let fits =
+        |degrees: &f64| scene.pose(&outline.map(|outline| outline.rotated(*degrees))).fallback_position.is_some();
     let angles: Vec<f64> = (0..360).map(f64::from).filter(fits).collect();
     poses_at(&angles.iter().copied().step_by(angles.len().div_ceil(8).max(1)).collect::<Vec<_>>())
 }

@@ -8,14 +8,13 @@ mod tests;
 
 use std::time::Duration;
 
-pub use order::reorder;
-pub use relocate::relocate;
-pub use split::split;
+use seqguard_geometry::{Convex, Printer, Stack, Vec2};
 
+pub use self::order::reorder;
+pub use self::relocate::relocate;
+pub use self::split::split;
 use super::Budget;
-use super::scene::{Conflict, SceneObject, Placement, Plate, Scene};
-use seqguard_geometry::Printer;
-use seqguard_geometry::{Convex, Stack, Vec2};
+use super::scene::{Conflict, Placement, Plate, Scene, SceneObject};
 
 /// How far an extrusion reaches beyond the nozzle's path. A moved object keeps this from the bed's edge.
 const HALF_BEAD: f64 = 0.25;

@@ -1,6 +1,7 @@
+use seqguard_geometry::Rect;
+
 use super::*;
 use crate::sequential::testing::*;
-use seqguard_geometry::Rect;
 
 fn layout<'a>(printer: &'a Printer, objects: &'a [Stack]) -> Layout<'a> {
     Layout { printer, objects, gap: 0.5, pinned: &[], order: &[], keep_out: &[] }

@@ -2,8 +2,9 @@
 
 use std::array::from_fn;
 
-use crate::sequential::scene::{Placement, SLACK, Scene};
 use seqguard_geometry::{Convex, Rect, Vec2};
+
+use crate::sequential::scene::{Placement, SLACK, Scene};
 
 /// The number of directions, evenly spread from +X.
 pub const SIDES: usize = 16;

@@ -1,9 +1,10 @@
 //! Adding an object to a plate whose others stay where they are.
 
+use seqguard_geometry::Vec2;
+
 use super::Searcher;
 use super::line::Axis;
 use crate::sequential::scene::{Placement, Plate};
-use seqguard_geometry::Vec2;
 
 impl Searcher<'_> {
     /// The least weighted overlap of `mover` with `others`, and the place in their order that gives it.

@@ -3,9 +3,10 @@
 //! A line crosses each no-fit polygon in one span, and the overlap is concave inside a span. So the least overlap is
 //! at a span's end or at the bed's edge, and only those *stops* are priced, each for the best place in the order.
 
+use seqguard_geometry::Vec2;
+
 use super::field::{DEEPEST, Extents, Field, SIDES, greater, least, lesser, paired, sum};
 use crate::sequential::scene::{Placement, rounded};
-use seqguard_geometry::Vec2;
 
 /// How far outside a span its stops lie, so that rounding leaves them outside.
 const STEP_OFF: f32 = 0.005;

@@ -11,8 +11,8 @@ mod line;
 mod pack;
 mod separate;
 
-pub use field::Field;
-pub use pack::{Squeeze, first_fit};
+pub use self::field::Field;
+pub use self::pack::{Squeeze, first_fit};
 
 /// One thread's search: its random numbers and its scratch space.
 pub struct Searcher<'a> {

@@ -3,11 +3,12 @@
 //! Each object that overlaps another moves to where it overlaps least. Pairs that still overlap then count for more,
 //! until one of the two would rather stand in a third object's way.
 
+use seqguard_geometry::Vec2;
+
 use super::Searcher;
 use super::line::Axis;
 use crate::Budget;
 use crate::sequential::scene::{Placement, Plate};
-use seqguard_geometry::Vec2;
 
 /// A place for an object, with its weighted overlap there.
 #[derive(Clone, Copy)]

@@ -1,12 +1,12 @@
 //! Algorithm 1 of the paper. The line numbers are its own.
 
+use seqguard_geometry::Vec2;
 use z3::ast::Bool;
 
 use super::formula::{Formula, GaveUp};
 use super::goals::Goal;
 use crate::Budget;
 use crate::sequential::scene::{Conflict, Plate};
-use seqguard_geometry::Vec2;
 
 /// The paper's ε_XY: the bisection ends when the plate's scale is known this closely.
 const SCALE_STEP: f64 = 0.02;

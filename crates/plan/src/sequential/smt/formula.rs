@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use seqguard_geometry::{Convex, Vec2};
 use z3::ast::{Bool, Real};
 use z3::{Model, Params, SatResult, Solver};
 
@@ -10,7 +11,6 @@ use super::terms::{Point, any, number};
 use crate::Budget;
 use crate::sequential::region::depth;
 use crate::sequential::scene::{Conflict, Placement, SLACK, Scene, rounded};
-use seqguard_geometry::{Convex, Vec2};
 
 /// Z3 works in slices of this many of its resource units, some hundredths of a second each, and keeps what it has
 /// learnt between them. Unlike a timer, this gives the same answers on a slow machine as on a fast one.

@@ -1,11 +1,11 @@
 //! What can be asked of a layout beyond its being printable.
 
+use seqguard_geometry::{Rect, Vec2};
 use z3::ast::{Bool, Real};
 
 use super::formula::{Body, Formula};
 use super::terms::{at_least, number};
 use crate::sequential::scene::Placement;
-use seqguard_geometry::{Rect, Vec2};
 
 /// An assumption: it holds for one question, and what Z3 learns meanwhile stays true without it.
 #[derive(Clone)]

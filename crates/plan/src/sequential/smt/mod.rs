@@ -10,8 +10,8 @@ mod goals;
 mod sides;
 mod terms;
 
-pub use cegar::Answer;
-pub use formula::{Formula, Options};
+pub use self::cegar::Answer;
+pub use self::formula::{Formula, Options};
 
 /// Runs `work` in a Z3 context of its own. Its memory is then given back, and its answers do not hang on what the
 /// thread has solved before.

@@ -3,8 +3,9 @@
 //! Z3 computes in exact rationals, so its speed hangs on the size of the coefficients. Sides with the same normal
 //! also share a row of its tableau.
 
-use crate::sequential::scene::SLACK;
 use seqguard_geometry::{Convex, HalfPlane, Vec2};
+
+use crate::sequential::scene::SLACK;
 
 /// No coefficient grows beyond this.
 const STEEPEST: i32 = 2000;
@@ -66,8 +67,9 @@ pub fn around(polygon: &Convex, tolerance: f64) -> Vec<Side> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use seqguard_geometry::Rect;
+
+    use super::*;
 
     #[test]
     fn a_rectangle_has_four_sides() {

@@ -1,0 +1,57 @@
+//! The commands' reports, with what the agent adds to them for the host's plugin and for MQTT.
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::name::FileName;
+use crate::report::check::CheckReport;
+use crate::report::fix::Mend;
+use crate::report::plate::ArrangeReport;
+
+/// The report on a file of the host's.
+#[derive(Serialize, Deserialize)]
+pub struct CheckedFile {
+    pub file: FileName,
+    pub sha256: String,
+    #[serde(flatten)]
+    pub report: CheckReport,
+    #[serde(flatten)]
+    pub remedy: Remedy,
+}
+
+/// What has been done about a job that is not safe. It is empty until then.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Remedy {
+    #[serde(flatten)]
+    pub page: Option<PageLink>,
+    /// Null if `fix` refused the job, and absent if it gave no report.
+    #[serde(default, deserialize_with = "even_if_null", skip_serializing_if = "Option::is_none")]
+    pub mend: Option<Option<Mend>>,
+    /// The mended copies on the host, in plate order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outputs: Option<Vec<String>>,
+    /// Why there are none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mend_error: Option<String>,
+}
+
+/// Where the picture of a collision is.
+#[derive(Serialize, Deserialize)]
+pub struct PageLink {
+    /// In the state folder.
+    pub page: String,
+    /// On the host's own address, if the host took a copy.
+    pub page_url: Option<String>,
+}
+
+/// An arrangement whose files are on the host.
+#[derive(Serialize, Deserialize)]
+pub struct ArrangedFiles {
+    #[serde(flatten)]
+    pub report: ArrangeReport,
+    pub outputs: Vec<String>,
+}
+
+/// Tells a key that is null from one that is absent.
+fn even_if_null<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(deserializer).map(Some)
+}
