@@ -56,6 +56,50 @@ fn a_profiles_brim_gets_room_and_its_skirt_is_dropped() {
     assert_safe_and_as_planned(&shop, &plan, 5.0);
 }
 
+/// A shop that slices with the real CuraEngine. `settings` is a line of the `[slicer]` table.
+fn cura_shop(settings: &str) -> Shop {
+    let shop = shop(&format!("kind = 'curaengine'\nprofiles = ['printer.def.json', 'extruder.def.json']\n{settings}"));
+    shop.write("printer.def.json", include_str!("../fixtures/cura/printer.def.json"));
+    shop.write("extruder.def.json", include_str!("../fixtures/cura/extruder.def.json"));
+    shop
+}
+
+#[test]
+fn curaengine_prints_each_copy_where_the_plan_says_wherever_the_bed_begins() {
+    for bed in
+        ["x = [0, 200], y = [0, 200]", "x = [30, 230], y = [10, 160]", "x = [-5, 200], y = [0, 150]", "diameter = 220"]
+    {
+        let shop = cura_shop("");
+        shop.write("printer.toml", shop.read("printer.toml").replace("x = [0, 200], y = [0, 200]", bed));
+        let plan = shop.plan(&["tall.stl:2", "./-low $(x);.stl:3", "--rotate", "--time-limit", "0.5"]);
+        assert!(shop.read("out/plate-1.gcode").contains("Cura_SteamEngine"), "{bed}");
+        assert_safe_and_as_planned(&shop, &plan, 0.0);
+    }
+}
+
+#[test]
+fn curaengines_brim_is_as_wide_as_the_room_that_it_gets() {
+    let shop = cura_shop("settings = { adhesion_type = 'brim', brim_width = 4 }");
+    let models = ["tall.stl:2", "./-low $(x);.stl:2", "--time-limit", "0.5"];
+    assert_safe_and_as_planned(&shop, &shop.plan(&models), 4.0);
+    assert_safe_and_as_planned(&shop, &shop.plan(&[&models[..], &["--brim", "2.4"]].concat()), 2.4);
+}
+
+#[test]
+fn curaengines_brim_stays_in_its_room_with_wider_lines_on_the_first_layer() {
+    let shop = cura_shop("settings = { initial_layer_line_width_factor = 150 }");
+    let plan = shop.plan(&["tall.stl:2", "--brim", "6", "--time-limit", "0.5"]);
+    assert_safe_and_as_planned(&shop, &plan, 6.0);
+}
+
+#[test]
+fn a_setting_that_curaengine_lacks_is_named() {
+    let shop = cura_shop("");
+    shop.write("printer.def.json", shop.read("printer.def.json").replace("\"wall_line_count\"", "\"misspelt\""));
+    let message = shop.complaint(&["tall.stl"], 2);
+    assert!(message.contains("wall_line_count"), "{message}");
+}
+
 #[test]
 fn orcaslicer_and_curaengine_get_their_own_command_lines() {
     let calls = |table: &str| {
@@ -68,7 +112,8 @@ fn orcaslicer_and_curaengine_get_their_own_command_lines() {
         shop.read("calls").replace(shop.path("").to_str().unwrap(), "").replace('\n', "|")
     };
     let orca = calls("kind = 'orcaslicer'\nsettings = { skirt_loops = 2, enable_support = true }");
-    let start = "first word|--load-settings|m.json|--load-filaments|f.json|--enable-support=1|--skirt-loops=0|--brim-type=outer_only|";
+    let start = "first word|--load-settings|m.json|--load-filaments|f.json|\
+        --enable-support=1|--skirt-loops=0|--brim-type=outer_only|";
     assert!(orca.starts_with(start) && orca.contains("|--arrange|0|"), "{orca}");
     let cura = calls("kind = 'curaengine'\nsettings = { support_enable = true }");
     assert!(

@@ -41,7 +41,7 @@ impl Slicer<'_> {
 
     /// How far the slicer's settings let a brim reach beyond an object.
     pub fn brim(&self) -> f64 {
-        let number = |key: &str| self.setting(key).and_then(|value| value.parse::<f64>().ok()).unwrap_or(0.0);
+        let number = |key: &str| self.number(key).unwrap_or(0.0);
         let (has_brim, gap) = match self.config.kind {
             SlicerKind::PrusaSlicer => (self.setting("brim_type").as_deref() != Some("no_brim"), "brim_separation"),
             SlicerKind::OrcaSlicer => (self.setting("brim_type").as_deref() != Some("no_brim"), "brim_object_gap"),
@@ -55,6 +55,10 @@ impl Slicer<'_> {
     fn setting(&self, key: &str) -> Option<String> {
         let own = self.config.settings.get(key).map(|value| self.spelt(value));
         own.or_else(|| self.profiles.iter().rev().find_map(|(_, text)| stated(text, key)))
+    }
+
+    fn number(&self, key: &str) -> Option<f64> {
+        self.setting(key)?.parse().ok()
     }
 
     fn spelt(&self, value: &SlicerSetting) -> String {
@@ -145,7 +149,10 @@ impl Slicer<'_> {
     fn cura_settings(&self, brim: f64) -> Vec<(&'static str, String)> {
         let bed = self.printer.bed.bounds();
         let extent = |low: f64, high: f64| if self.is_centred() { 2.0 * high.max(-low) } else { high };
-        let line = self.setting("skirt_brim_line_width").and_then(|width| width.parse::<f64>().ok()).unwrap_or(0.4);
+        let line = self.number("skirt_brim_line_width").unwrap_or(0.4);
+        let first_layer_line = line * self.number("initial_layer_line_width_factor").unwrap_or(100.0) / 100.0;
+        // In binary, 2.4 / 0.4 is just short of 6.
+        let lines = (brim / first_layer_line + 1e-6).floor();
         vec![
             ("machine_width", extent(bed.min.x, bed.max.x).to_string()),
             ("machine_depth", extent(bed.min.y, bed.max.y).to_string()),
@@ -154,8 +161,8 @@ impl Slicer<'_> {
             ("center_object", "false".into()),
             ("mesh_position_x", "0".into()),
             ("mesh_position_y", "0".into()),
-            ("adhesion_type", if brim >= line { "brim" } else { "none" }.into()),
-            ("brim_line_count", (brim / line).floor().to_string()),
+            ("adhesion_type", if lines >= 1.0 { "brim" } else { "none" }.into()),
+            ("brim_line_count", lines.to_string()),
             ("brim_gap", "0".into()),
             ("skirt_brim_minimal_length", "0".into()),
         ]
