@@ -128,3 +128,49 @@ pub struct LastJob {
     pub id: String,
     pub state: State,
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[derive(Deserialize)]
+    struct Row {
+        request: Order,
+        answer: Map<String, Value>,
+    }
+
+    /// The rows of `jobs` as release 0.1.0 wrote them.
+    fn stored_jobs() -> impl Iterator<Item = Row> {
+        let rows = include_str!("../../../tests/fixtures/store-1/jobs.jsonl").lines();
+        rows.map(|row| serde_json::from_str(row).unwrap())
+    }
+
+    /// What is published for a stored job when it is read and queued again.
+    fn queued_again(row: &Row) -> Map<String, Value> {
+        let details = Details::read(&sorted_json(&row.answer).unwrap(), row.request.action).unwrap();
+        let id = row.answer["id"].as_str().unwrap();
+        serde_json::from_str(&details.answer(id, &row.request, State::Queued).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_job_of_format_1_keeps_all_but_why_it_waited() {
+        for mut row in stored_jobs() {
+            let published = queued_again(&row);
+            row.answer.remove("waiting");
+            row.answer["state"] = json!("queued");
+            assert_eq!(published, row.answer);
+        }
+    }
+
+    #[test]
+    fn an_answer_that_is_too_large_loses_its_long_lists_for_good() {
+        let mut row = stored_jobs().find(|row| row.answer.contains_key("mend_error")).unwrap();
+        row.answer["objects"] = json!(vec![json!({"name": "clip", "height": 4.0}); 20_000]);
+        row.answer = queued_again(&row);
+        assert_eq!((row.answer.get("objects"), &row.answer["shortened"]), (None, &json!(true)));
+        assert_eq!(row.answer["verdict"], "unknown");
+        assert_eq!(queued_again(&row), row.answer);
+    }
+}

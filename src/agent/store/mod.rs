@@ -144,7 +144,13 @@ fn connect(path: &Path) -> rusqlite::Result<(Connection, i32)> {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::Value;
+
     use super::*;
+    use crate::agent::mend::Solution;
+    use crate::agent::reports::ArrangedFiles;
+    use crate::agent::verdict::CachedVerdict;
+    use crate::report::fix::FixReport;
 
     fn complaint(path: &Path) -> String {
         Store::open(path).err().expect("it opened").to_string()
@@ -163,6 +169,19 @@ mod tests {
         std::fs::write(&path, [7; 4096]).unwrap();
         assert!(complaint(&path).contains("damaged"));
         assert_eq!(std::fs::read(&path).unwrap(), [7; 4096]);
+    }
+
+    /// The fixture holds rows of `results` as release 0.1.0 wrote them.
+    #[test]
+    fn every_kind_of_cached_result_of_format_1_reads_whole() {
+        fn is_whole<T: Serialize + DeserializeOwned>(row: &str) -> bool {
+            let stored: Value = serde_json::from_str(row).unwrap();
+            serde_json::from_str::<T>(row).is_ok_and(|read| serde_json::to_value(read).unwrap() == stored)
+        }
+        let kinds = [is_whole::<CachedVerdict>, is_whole::<Solution<FixReport>>, is_whole::<Solution<ArrangedFiles>>];
+        for row in include_str!("../../../tests/fixtures/store-1/results.jsonl").lines() {
+            assert!(kinds.iter().any(|is_whole| is_whole(row)), "{row}");
+        }
     }
 
     #[tokio::test]

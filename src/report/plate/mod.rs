@@ -19,6 +19,7 @@ pub enum ArrangeReport {
     Arranged(Plan),
     /// The models are in order, but cannot be printed.
     Refused {
+        /// Always empty.
         plates: [Plate; 0],
         reason: String,
     },
