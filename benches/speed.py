@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """CPU time and memory of `check` and `fix`, beside `md5sum` of the same file in the same run.
 
-    benches/speed.py [--binary target/release/seqguard] [--large] [JOB.gcode ...]
+    benches/speed.py [--binary target/release/seqguard] [--baseline OLDER] [--large] [JOB.gcode ...]
 
 It makes its jobs in a temporary folder; --large adds 800 MB ones, which need 2.5 GB of disk. Jobs of your own are
-checked for a 350 mm printer.
+checked for a 350 mm printer. With --baseline, an older binary takes turns with this one on every job.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import random
 import subprocess
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -46,6 +46,9 @@ class Cost:
     seconds: float
     megabytes: float
     output: str
+
+    def beside(self, older: "Cost | None") -> str:
+        return f" {self.seconds / older.seconds:5.2f} x baseline" if older else ""
 
 
 def layer(shape: Shape, rng: random.Random) -> str:
@@ -116,27 +119,40 @@ def measure(command: Sequence[str | Path], runs: int, status: int = 0) -> Cost:
     return min(costs, key=lambda cost: cost.seconds)
 
 
+def less_solver(cost: Cost) -> Cost:
+    return replace(cost, seconds=cost.seconds - json.loads(cost.output).get("solver_seconds", 0))
+
+
 class Bench:
-    def __init__(self, binary: Path, folder: Path) -> None:
-        self.binary, self.folder, self.config = binary, folder, folder / "printer.toml"
+    def __init__(self, binary: Path, older: Path | None, folder: Path) -> None:
+        self.binary, self.older, self.folder, self.config = binary, older, folder, folder / "printer.toml"
         self.config.write_text(PRINTER)
+
+    def both(self, arguments: Sequence[str | Path], runs: int, status: int = 0) -> tuple[Cost, Cost | None]:
+        """The least cost of this binary and of the older one. They take turns, so that a busy spell hits both."""
+        new, old = [], []
+        for _ in range(runs):
+            old += [less_solver(measure([self.older, *arguments], 1, status))] if self.older else []
+            new += [less_solver(measure([self.binary, *arguments], 1, status))]
+        return min(new, key=lambda cost: cost.seconds), min(old, key=lambda cost: cost.seconds, default=None)
 
     def check(self, title: str, job: Path, status: int = 0) -> Cost:
         size = job.stat().st_size / 1e6
         runs = 5 if size < 200 else 2
         baseline = measure(["md5sum", job], runs)
-        cost = measure([self.binary, "check", job, "--config", self.config], runs, status)
+        cost, older = self.both(["check", job, "--config", self.config, "--json"], runs, status)
         ratio = cost.seconds / max(baseline.seconds, 0.01)
-        print(f"check {title:<34} {size:4.0f} MB {cost.seconds:6.2f} s {ratio:4.1f} x md5sum {cost.megabytes:4.0f} MB")
+        figures = f"{cost.seconds:6.2f} s {ratio:4.1f} x md5sum {cost.megabytes:4.0f} MB{cost.beside(older)}"
+        print(f"check {title:<34} {size:4.0f} MB {figures}")
         return cost
 
     def fix(self, job: Path, check: Cost, *flags: str) -> None:
         out = self.folder / "out.gcode"
-        cost = measure([self.binary, "fix", job, "--config", self.config, "-o", out, "--json", *flags], 2)
+        cost, older = self.both(["fix", job, "--config", self.config, "-o", out, "--json", *flags], 3)
         result = json.loads(cost.output)
-        seconds = cost.seconds - result["solver_seconds"]
         title = " ".join([result["mend"], *flags])
-        print(f"  fix {title:<42} {seconds:6.2f} s {seconds / check.seconds:4.1f} x check  {cost.megabytes:4.0f} MB")
+        figures = f"{cost.seconds:6.2f} s {cost.seconds / check.seconds:4.1f} x check  {cost.megabytes:4.0f} MB"
+        print(f"  fix {title:<42} {figures}{cost.beside(older)}")
         for output in result["outputs"]:
             Path(output).unlink()
 
@@ -154,11 +170,12 @@ class Bench:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--binary", type=Path, default=ROOT / "target/release/seqguard")
+    parser.add_argument("--baseline", type=Path)
     parser.add_argument("--large", action="store_true")
     parser.add_argument("jobs", type=Path, nargs="*")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(arguments.binary, Path(folder))
+        bench = Bench(arguments.binary, arguments.baseline, Path(folder))
         for job in arguments.jobs:
             bench.check(job.name, job)
         for megabytes in [80, 800][: 1 + arguments.large] if not arguments.jobs else []:

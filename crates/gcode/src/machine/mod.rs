@@ -12,6 +12,8 @@ mod motion;
 mod observer;
 pub mod state;
 pub mod table;
+#[cfg(test)]
+mod tests;
 mod tools;
 
 use std::sync::Arc;
