@@ -18,7 +18,8 @@ use crate::report::{self};
 
 fn scene(title: String, job: &Path, setup: Setup, findings: &Findings) -> Result<Scene, JobError> {
     let mut sketcher = Sketcher::default();
-    let objects = trace(job, setup, findings.firmware, |step| sketcher.add(step))?;
+    let objects =
+        trace(job, setup.with_slicer_offsets(&findings.slicer_offsets), findings.firmware, |step| sketcher.add(step))?;
     Ok(sketcher.finish(title, &objects, findings, setup.printer))
 }
 
@@ -94,11 +95,16 @@ pub fn move_list(job: &Path, setup: Setup, findings: &Findings, out: &Path) -> R
     let draft = Draft::beside(out).map_err(failed)?;
     let mut writer = BufWriter::new(draft.file());
     let mut outcome = writeln!(writer, "line,x,y,z,filament");
-    trace(job, setup, findings.firmware, |&TracedMove { line, from, to, fed, .. }| {
-        if outcome.is_ok() && (from != to || fed != 0.0) {
-            outcome = writeln!(writer, "{line},{:.4},{:.4},{:.4},{fed:.5}", to.x, to.y, to.z);
-        }
-    })?;
+    trace(
+        job,
+        setup.with_slicer_offsets(&findings.slicer_offsets),
+        findings.firmware,
+        |&TracedMove { line, from, to, fed, .. }| {
+            if outcome.is_ok() && (from != to || fed != 0.0) {
+                outcome = writeln!(writer, "{line},{:.4},{:.4},{:.4},{fed:.5}", to.x, to.y, to.z);
+            }
+        },
+    )?;
     outcome.and_then(|()| writer.flush()).map_err(failed)?;
     drop(writer);
     draft.publish(out).map_err(failed)

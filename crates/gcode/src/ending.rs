@@ -60,7 +60,9 @@ impl Ending {
 
     pub fn command(&mut self, command: &Command) {
         match (command.action, command.name) {
-            (Action::HeatHotend, _) => self.end_code |= command.target().is_none_or(|target| target <= 0.0),
+            (Action::HeatHotend { .. } | Action::HeatTool, _) => {
+                self.end_code |= command.target().is_none_or(|target| target <= 0.0)
+            }
             (Action::MotorsOff | Action::HeatersOff, _) => self.end_code = true,
             (Action::Opaque(_), Name::Word(_)) => {
                 self.strange_commands += 1;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use seqguard_geometry::{Printer, Rect};
+use seqguard_geometry::{Printer, Rect, Vec2};
 
 use crate::Klipper;
 
@@ -24,6 +24,7 @@ pub struct Setup<'a> {
     pub printer: &'a Printer,
     pub(crate) macros: &'a BTreeMap<String, String>,
     pub(crate) klipper: Option<&'a Klipper>,
+    pub(crate) slicer_offsets: &'a [Vec2],
     firmware: Option<Firmware>,
 }
 
@@ -31,7 +32,7 @@ impl<'a> Setup<'a> {
     /// A printer of which only the shape is known. A job must then be safe on either firmware.
     pub fn new(printer: &'a Printer) -> Self {
         static NO_MACROS: BTreeMap<String, String> = BTreeMap::new();
-        Self { printer, macros: &NO_MACROS, klipper: None, firmware: None }
+        Self { printer, macros: &NO_MACROS, klipper: None, slicer_offsets: &[], firmware: None }
     }
 
     /// Reads jobs as this firmware does.
@@ -50,6 +51,12 @@ impl<'a> Setup<'a> {
     #[must_use]
     pub fn with_klipper(self, klipper: Option<&'a Klipper>) -> Self {
         Self { klipper, ..self }
+    }
+
+    /// Reads a job again as a check of it has: with the [`slicer_offsets`](crate::Findings::slicer_offsets) found.
+    #[must_use]
+    pub fn with_slicer_offsets(self, slicer_offsets: &'a [Vec2]) -> Self {
+        Self { slicer_offsets, ..self }
     }
 
     /// The firmware, if anything says which it is.

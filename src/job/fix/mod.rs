@@ -100,7 +100,8 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     refuse_overwriting(request, request.out)?;
     let findings =
         examine(request.job, request.setup, if request.sequential { Purpose::Regroup } else { Purpose::Mend })?;
-    let writer = OutputWriter { job: request.job, out: request.out, setup: request.setup, firmware: findings.firmware };
+    let setup = request.setup.with_slicer_offsets(&findings.slicer_offsets);
+    let writer = OutputWriter { job: request.job, out: request.out, setup, firmware: findings.firmware };
     let is_safe = findings.verdict() == Verdict::Safe;
     let grouped = || {
         Survey::of_objects(writer.source()?)

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use seqguard_geometry::{Rect, Vec3};
+use seqguard_geometry::{Rect, Vec2, Vec3};
 
 use super::cancel::Cancelling;
 use super::doubts::{Doubts, Weight};
@@ -105,6 +105,10 @@ impl<'a> Checker<'a> {
     /// Whether the job must be run again with [`Overflow::Lay`].
     pub fn is_spoilt(&self) -> bool {
         self.guard.is_spoilt()
+    }
+
+    pub fn slicer_offsets(&self) -> &[Vec2] {
+        &self.findings.slicer_offsets
     }
 
     #[cold]
@@ -218,6 +222,14 @@ impl<'a> Checker<'a> {
         if !self.has_seen_enough {
             self.judge_ending(state)?;
         }
+        if state.memory.is_copying && self.objects.is_sequential() {
+            self.doubts.notes.add("second carriage", 1, || {
+                "a second carriage copies or mirrors this job, and neither it nor its copies are followed. Print \
+                 with one carriage, or layer by layer."
+                    .to_owned()
+            });
+            self.findings.is_past_lifting = true;
+        }
         let names = self.objects.display_names();
         let name = |id: ObjectId| names[usize::from(id)].clone();
         let mut seen = HashSet::new();
@@ -253,6 +265,7 @@ impl<'a> Checker<'a> {
             uncertainties: self.doubts.notes.notes,
             warnings,
             fragile_travels: self.cancelling.fragile_lines,
+            is_copied: state.memory.is_copying,
             is_labelled: self.objects.is_labelled(),
             is_sequential: self.objects.is_sequential(),
             is_interleaved: self.objects.is_interleaved,
@@ -324,6 +337,9 @@ impl Observer for Checker<'_> {
         self.ending.marker(marker);
         self.objects.marker(marker, labels);
         self.cancelling.marker(marker);
+        if let Marker::NozzleOffsets(offsets) = marker {
+            self.findings.slicer_offsets.clone_from(offsets);
+        }
     }
 
     fn event(&mut self, event: Event) {

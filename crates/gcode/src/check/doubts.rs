@@ -82,7 +82,9 @@ impl Doubts {
             }
             _ => (Weight::None, String::new()),
         };
-        if weight != Weight::None {
+        if weight != Weight::None && doubt.kind == DoubtKind::Roams {
+            self.notes.add_guardable(command, line, || message);
+        } else if weight != Weight::None {
             self.notes.add(command, line, || message);
         }
         self.strayed = Some((doubt.command, line));

@@ -1,6 +1,6 @@
 //! What a check finds.
 
-use seqguard_geometry::Vec3;
+use seqguard_geometry::{Vec2, Vec3};
 
 use crate::Firmware;
 
@@ -56,6 +56,8 @@ pub struct Uncertainty {
     pub line: u64,
     /// What is unclear, and the way out.
     pub message: String,
+    /// All that is unclear is where a macro's ordinary moves go, which the printer's host can watch as they come.
+    pub is_guardable: bool,
 }
 
 /// The result of running a job.
@@ -80,6 +82,11 @@ pub struct Findings {
     pub path_length: f64,
     /// Whose reading of the job this is.
     pub firmware: Firmware,
+    /// The offsets of the nozzles, if the slicer has applied them itself. Give these to
+    /// [`Setup::with_slicer_offsets`](crate::Setup::with_slicer_offsets) to rewrite or trace the job.
+    pub slicer_offsets: Vec<Vec2>,
+    /// A second carriage copies or mirrors the job.
+    pub is_copied: bool,
     /// It labels its objects.
     pub is_labelled: bool,
     /// It goes back down to the bed for another object.
@@ -110,9 +117,19 @@ impl Notes {
     const MOST: usize = 20;
 
     pub fn add(&mut self, kind: &str, line: u64, message: impl FnOnce() -> String) {
-        if self.kinds.len() < Self::MOST && !self.kinds.iter().any(|known| known == kind) {
+        self.push(kind, line, false, message);
+    }
+
+    pub fn add_guardable(&mut self, kind: &str, line: u64, message: impl FnOnce() -> String) {
+        self.push(kind, line, true, message);
+    }
+
+    /// The two sorts are counted apart, so that what no host can guard is never crowded out.
+    fn push(&mut self, kind: &str, line: u64, is_guardable: bool, message: impl FnOnce() -> String) {
+        let alike = || self.kinds.iter().zip(&self.notes).filter(|(_, note)| note.is_guardable == is_guardable);
+        if alike().count() < Self::MOST && !alike().any(|(known, _)| known == kind) {
             self.kinds.push(kind.to_owned());
-            self.notes.push(Uncertainty { line, message: message() });
+            self.notes.push(Uncertainty { line, message: message(), is_guardable });
         }
     }
 }

@@ -176,10 +176,11 @@ impl Commands {
                 Effect::Still(BTreeSet::new())
             }
             Action::SetTimer => of_script(known("ID").and_then(|id| self.timers.get(&id.to_uppercase()))),
-            Action::HeatHotend | Action::HeatBed | Action::HeatByName | Action::HeatersOff | Action::Fan { .. } => {
+            _ if action.heats() || matches!(action, Action::HeatersOff | Action::Fan { .. }) => {
                 Effect::Still([Written::Outputs].into())
             }
             Action::Still
+            | Action::AwaitHeat
             | Action::Dwell
             | Action::MotorsOff
             | Action::Setting(_)

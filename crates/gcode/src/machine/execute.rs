@@ -27,9 +27,6 @@ impl Machine<'_> {
 
             Action::Line => self.linear(observer)?,
             Action::Arc { clockwise } => self.arc(clockwise, observer)?,
-            // RepRapFirmware's G10 P sets a tool's temperature or offsets.
-            Action::FirmwareRetraction { retracts: true }
-                if is_marlin && (self.words.names(b'P') || self.words.names(b'L')) => {}
             Action::FirmwareRetraction { retracts } => self.firmware_retract(retracts, observer)?,
             Action::Home => self.home_axes(reading, observer)?,
             Action::Probe => self.probe_here(observer)?,
@@ -55,9 +52,15 @@ impl Machine<'_> {
                 self.restore_state(state_name(&parameters), flag(&parameters, "MOVE")?, observer)?;
             }
 
-            Action::HeatHotend | Action::HeatBed | Action::HeatByName | Action::Fan { .. } | Action::Setting(_) => {
+            Action::HeatHotend { .. }
+            | Action::HeatBed { .. }
+            | Action::HeatTool
+            | Action::HeatByName
+            | Action::Fan { .. }
+            | Action::Setting(_) => {
                 self.set_output(action, reading);
             }
+            Action::AwaitHeat => self.await_heat(reading),
             Action::HeatersOff => self.switch_heaters_off(),
             Action::RetractionSetting => {
                 self.set_z_hop(reading)?;
@@ -67,6 +70,8 @@ impl Machine<'_> {
             Action::ClearRetraction => self.firmware_retract(false, observer)?,
 
             Action::SelectTool(tool) => self.change_tool(tool, observer)?,
+            Action::ActivateExtruder => self.activate_extruder(&parameters()),
+            Action::SetCarriage => self.set_carriage(reading, observer),
             Action::SetToolOffset => self.set_tool_offset(),
 
             // Without the printer's config, these may be macros that park.

@@ -70,6 +70,7 @@ impl Machine<'_> {
         if go_back {
             self.go(saved.at, 0.0, observer)?;
             self.state.motion.position_unknown = saved.position_unknown;
+            self.state.motion.height_unknown = saved.height_unknown;
         }
         Ok(())
     }

@@ -17,11 +17,15 @@ pub fn extruder_number(name: &str) -> Option<u8> {
     name.strip_prefix("extruder").and_then(|number| if number.is_empty() { Some(0) } else { number.parse().ok() })
 }
 
+fn waits(action: Action) -> bool {
+    matches!(action, Action::HeatHotend { waits: true } | Action::HeatBed { waits: true })
+}
+
 impl Machine<'_> {
     /// Runs a command for which [`Action::is_setting`] holds.
     pub(super) fn set_output(&mut self, action: Action, reading: &Reading) {
         if let Some((which, target)) = self.heater_target(action, reading) {
-            *self.heater(which) = Heater::set_to(target);
+            self.heater(which).set(target, waits(action));
             return;
         }
         if let Action::Fan { is_on } = action {
@@ -35,10 +39,12 @@ impl Machine<'_> {
     /// A macro has run in place of such a command. The job's word for what it set stands.
     pub(super) fn assume_output(&mut self, action: Action, reading: &Reading) {
         match self.heater_target(action, reading) {
-            Some((which, target)) if self.heater(which).target != Some(target) => {
-                *self.heater(which) = Heater { target: Some(target), is_unsure: true };
+            Some((which, target)) => {
+                let heater = self.heater(which);
+                let is_unsure = heater.is_unsure || heater.target != Some(target);
+                heater.set(target, waits(action));
+                heater.is_unsure = is_unsure;
             }
-            Some(_) => {}
             None => self.keep_setting(action, reading),
         }
     }
@@ -60,13 +66,22 @@ impl Machine<'_> {
         for (which, before, target) in heaters {
             let heater = self.heater(which);
             if target.is_some() && heater.target != target && (heater.is_unsure || *heater == before) {
-                *heater = Heater { target, is_unsure: true };
+                *heater = Heater { target, is_unsure: true, was_awaited: true };
             }
         }
     }
 
+    /// `TEMPERATURE_WAIT` for one heater, or `M116` for all.
+    pub(super) fn await_heat(&mut self, reading: &Reading) {
+        let wait = |heater: &mut Heater| heater.was_awaited |= heater.target > Some(0.0);
+        match named_parameters(reading.rest).get("SENSOR") {
+            Some(name) => self.heater_named(name).into_iter().for_each(|which| wait(self.heater(which))),
+            None => self.state.outputs_mut().heaters_mut().for_each(wait),
+        }
+    }
+
     pub(super) fn switch_heaters_off(&mut self) {
-        self.state.outputs_mut().heaters_mut().for_each(|heater| *heater = Heater::set_to(0.0));
+        self.state.outputs_mut().heaters_mut().for_each(|heater| heater.set(0.0, false));
     }
 
     fn heater(&mut self, which: Which) -> &mut Heater {
@@ -77,23 +92,30 @@ impl Machine<'_> {
         }
     }
 
+    fn heater_named(&self, name: &str) -> Option<Which> {
+        let tool = self.state.motion.tool;
+        match name {
+            "heater_bed" => Some(Which::Bed),
+            "extruder" if self.shares_first_hotend(tool) => Some(Which::Hotend(tool)),
+            name => extruder_number(name).map(Which::Hotend),
+        }
+    }
+
     fn heater_target(&self, action: Action, reading: &Reading) -> Option<(Which, f64)> {
         let command = Command { name: reading.name, action, words: &self.words, rest: reading.rest };
         let tool = self.state.motion.tool;
         match action {
-            Action::HeatHotend => {
+            Action::HeatTool => {
+                Some((Which::Hotend(self.words.get(b'P').map_or(tool, |tool| tool as u8)), self.words.get(b'S')?))
+            }
+            Action::HeatHotend { .. } => {
                 Some((Which::Hotend(self.words.get(b'T').map_or(tool, |tool| tool as u8)), command.target()?))
             }
-            Action::HeatBed => Some((Which::Bed, command.target()?)),
+            Action::HeatBed { .. } => Some((Which::Bed, command.target()?)),
             Action::HeatByName => {
                 let parameters = named_parameters(reading.rest);
                 let target = parameters.get("TARGET").map_or(Some(0.0), |target| target.parse().ok())?;
-                let which = match parameters.get("HEATER")?.as_str() {
-                    "heater_bed" => Which::Bed,
-                    "extruder" if self.shares_first_hotend(tool) => Which::Hotend(tool),
-                    name => Which::Hotend(extruder_number(name)?),
-                };
-                Some((which, target))
+                Some((self.heater_named(parameters.get("HEATER")?)?, target))
             }
             _ => None,
         }

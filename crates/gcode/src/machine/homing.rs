@@ -60,7 +60,8 @@ impl Machine<'_> {
             if x { !is_known } else { motion.position_unknown[0] },
             if y { !is_known } else { motion.position_unknown[1] },
         ];
-        self.state.motion.is_homed = true;
+        motion.height_unknown &= !z;
+        motion.is_homed = true;
         Ok(())
     }
 

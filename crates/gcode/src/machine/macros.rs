@@ -33,6 +33,9 @@ impl Machine<'_> {
         if matches!(action, Action::Opaque(_)) && table::sounds_like_start(reading.name) {
             self.assume_start_temperatures(reading.rest, heaters);
         }
+        if self.calls.is_empty() {
+            self.go_by_name(action, reading);
+        }
         if self.state.memory.is_paused && !was_paused && self.calls.is_empty() {
             // The user resumes.
             self.calls.push("the pause".to_owned());
@@ -41,6 +44,17 @@ impl Machine<'_> {
             self.state.memory_mut().is_paused = false;
         }
         Ok(())
+    }
+
+    /// What the name of a line of the job says, whatever its macro was seen to do.
+    fn go_by_name(&mut self, action: Action, reading: &Reading) {
+        if table::may_change_filament(reading.name, action) {
+            let tool = self.state.motion.tool;
+            self.state.outputs_mut().tool_mut(tool).filament += 1;
+        }
+        if matches!(action, Action::Opaque(_)) && table::sounds_like_copy_mode(reading.name, reading.rest) {
+            self.state.memory_mut().is_copying = true;
+        }
     }
 
     fn look_up_and_run(

@@ -115,7 +115,7 @@ impl<'a> Machine<'a> {
         if reading.malformed {
             self.klipper_stops("a move that it cannot parse", observer);
         }
-        let action = Action::of(reading.name);
+        let action = Action::of(reading.name).refined(&self.words, self.setup.firmware());
         if action == Action::Still
             && let Some(marker) = dialect::read_command(reading.name, &self.words, reading.rest).filter(|_| in_job)
         {
@@ -155,6 +155,7 @@ impl<'a> Machine<'a> {
         } else if !matches!(action, Action::SelectTool(_)) {
             self.state.motion.position_unknown = [true; 2];
         }
+        self.state.motion.height_unknown |= !action.pauses();
         let kind = if action.reach() == Reach::Probes { DoubtKind::Probes } else { DoubtKind::Roams };
         self.doubt(kind, command, detail, observer);
     }

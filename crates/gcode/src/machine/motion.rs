@@ -76,10 +76,11 @@ impl Machine<'_> {
     /// An axis that an absolute move names is known again.
     #[inline]
     fn anchor(&mut self) {
-        if self.state.motion.position_unknown != [false; 2] && !self.state.motion.relative {
-            let [x, y] = self.state.motion.position_unknown;
-            self.state.motion.position_unknown =
-                [x && self.words.get(b'X').is_none(), y && self.words.get(b'Y').is_none()];
+        let motion = &mut self.state.motion;
+        if (motion.position_unknown != [false; 2] || motion.height_unknown) && !motion.relative {
+            let [x, y] = motion.position_unknown;
+            motion.position_unknown = [x && self.words.get(b'X').is_none(), y && self.words.get(b'Y').is_none()];
+            motion.height_unknown &= self.words.get(b'Z').is_none();
         }
     }
 

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use super::Plane;
+use crate::Firmware;
 use crate::read::Name;
+use crate::read::words::Words;
 
 /// What a command does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,8 +42,16 @@ pub enum Action {
     SaveState,
     RestoreState,
 
-    HeatHotend,
-    HeatBed,
+    HeatHotend {
+        waits: bool,
+    },
+    HeatBed {
+        waits: bool,
+    },
+    /// RepRapFirmware's `M568`, and its `G10` with a temperature.
+    HeatTool,
+    /// `TEMPERATURE_WAIT` or `M116`.
+    AwaitHeat,
     /// `SET_HEATER_TEMPERATURE`.
     HeatByName,
     HeatersOff,
@@ -57,6 +67,10 @@ pub enum Action {
     ClearRetraction,
 
     SelectTool(u8),
+    /// Klipper's change of extruder, which moves nothing.
+    ActivateExtruder,
+    /// `M605` or `SET_DUAL_CARRIAGE`.
+    SetCarriage,
     /// Marlin's `M218`.
     SetToolOffset,
     /// A line of Bambu's script for changing filament.
@@ -117,6 +131,9 @@ const NAMED: &[(&str, Action)] = &[
     ("SET_RETRACTION", Action::RetractionSetting),
     ("RESET_RETRACTION", Action::ResetRetraction),
     ("CLEAR_RETRACTION", Action::ClearRetraction),
+    ("TEMPERATURE_WAIT", Action::AwaitHeat),
+    ("ACTIVATE_EXTRUDER", Action::ActivateExtruder),
+    ("SET_DUAL_CARRIAGE", Action::SetCarriage),
     ("PAUSE", Action::Pause),
     ("@PAUSE", Action::WaitForUser),
     ("RESUME", Action::Resume),
@@ -126,21 +143,21 @@ const NAMED: &[(&str, Action)] = &[
     ("SET_GCODE_VARIABLE", Action::SetVariable),
     ("SAVE_VARIABLE", Action::SaveVariable),
     ("UPDATE_DELAYED_GCODE", Action::SetTimer),
-    ("SET_KINEMATIC_POSITION FORCE_MOVE SET_SKEW SET_DUAL_CARRIAGE", Action::Opaque(Reach::Shifts)),
+    ("SET_KINEMATIC_POSITION FORCE_MOVE SET_SKEW", Action::Opaque(Reach::Shifts)),
     (
         "BED_MESH_CALIBRATE BED_SCREWS_ADJUST BED_TILT_CALIBRATE CALIBRATE_Z DELTA_CALIBRATE PROBE_CALIBRATE \
          QUAD_GANTRY_LEVEL SCREWS_TILT_CALCULATE Z_ENDSTOP_CALIBRATE Z_TILT_ADJUST PRINT_START START_PRINT",
         Action::Opaque(Reach::Probes),
     ),
     (
-        "ACTIVATE_EXTRUDER BED_MESH_CLEAR BED_MESH_OFFSET BED_MESH_OUTPUT BED_MESH_PROFILE DUMP_TMC ECHO \
+        "BED_MESH_CLEAR BED_MESH_OFFSET BED_MESH_OUTPUT BED_MESH_PROFILE DUMP_TMC ECHO \
          EXCLUDE_OBJECT EXCLUDE_OBJECT_END EXCLUDE_OBJECT_START GET_POSITION GET_RETRACTION HEATER_INTERRUPT HELP \
          INIT_TMC MPC_SET PID_PROFILE QUERY_ADC QUERY_BUTTON QUERY_ENDSTOPS QUERY_FILAMENT_SENSOR QUERY_PROBE \
          RESET_VELOCITY_LIMIT RESPOND RUN_SHELL_COMMAND SDCARD_RESET_FILE SET_DISPLAY_GROUP SET_DISPLAY_TEXT \
          SET_EXTRUDER_ROTATION_DISTANCE SET_FILAMENT_SENSOR SET_IDLE_TIMEOUT SET_LED SET_LED_EFFECT SET_LED_TEMPLATE \
          SET_PIN SET_PRINT_STATS_INFO SET_SERVO SET_STEPPER_ENABLE SET_TEMPERATURE_FAN_TARGET SET_TMC_CURRENT \
          SET_TMC_FIELD SET_Z_THERMAL_ADJUST SKEW_PROFILE STATUS STOP_LED_EFFECTS SYNC_EXTRUDER_MOTION \
-         TEMPERATURE_WAIT TUNING_TOWER",
+         TUNING_TOWER",
         Action::Still,
     ),
 ];
@@ -159,6 +176,21 @@ impl Action {
             Name::Code { main: tool @ 0..=254, sub: 0, .. } => Self::SelectTool(tool as u8),
             Name::Code { .. } => Self::Still,
             Name::Word(word) => Self::of_word(word),
+        }
+    }
+
+    /// What a line does where the name alone does not tell: RepRapFirmware's `G10` also sets up tools.
+    pub fn refined(self, words: &Words, firmware: Option<Firmware>) -> Self {
+        if self != (Self::FirmwareRetraction { retracts: true }) || firmware == Some(Firmware::Klipper) {
+            return self;
+        }
+        // Marlin's `G10 S1` is the long retraction of a tool change.
+        let names_tool = words.names(b'P');
+        match (words.get(b'S'), words.get(b'R')) {
+            (Some(target), _) if names_tool || target > 1.0 => Self::HeatTool,
+            (None, Some(_)) => Self::Setting(Family::Other),
+            _ if names_tool || words.names(b'L') => Self::Still,
+            _ => self,
         }
     }
 
@@ -192,8 +224,10 @@ impl Action {
             (0 | 1 | 25 | 125 | 226 | 600 | 601, _) => Self::WaitForUser,
             (18 | 81 | 84, _) => Self::MotorsOff,
             (82 | 83, _) => Self::RelativeExtrusion(main == 83),
-            (104 | 109, _) => Self::HeatHotend,
-            (140 | 190, _) => Self::HeatBed,
+            (104 | 109, _) => Self::HeatHotend { waits: main == 109 },
+            (568, _) => Self::HeatTool,
+            (116, _) => Self::AwaitHeat,
+            (140 | 190, _) => Self::HeatBed { waits: main == 190 },
             (106 | 107, _) => Self::Fan { is_on: main == 106 },
             (204, _) => Self::Setting(Family::Acceleration),
             (207, _) => Self::RetractionSetting,
@@ -204,7 +238,8 @@ impl Action {
             (572 | 900, _) => Self::Setting(Family::PressureAdvance),
             (141 | 201 | 203 | 205 | 566 | 593, _) => Self::Setting(Family::Other),
             (48, _) => Self::Opaque(Reach::Probes),
-            (206 | 290 | 428 | 605, _) => Self::Opaque(Reach::Shifts),
+            (605, _) => Self::SetCarriage,
+            (206 | 290 | 428, _) => Self::Opaque(Reach::Shifts),
             (6 | 24 | 32 | 98 | 240 | 701 | 702 | 808 | 810..=819, _) => Self::Opaque(Reach::Roams),
             _ => Self::Still,
         }
@@ -238,10 +273,14 @@ impl Action {
         matches!(self, Self::Pause | Self::WaitForUser)
     }
 
+    /// Whether it sets the target of one heater.
+    pub fn heats(self) -> bool {
+        matches!(self, Self::HeatHotend { .. } | Self::HeatBed { .. } | Self::HeatTool | Self::HeatByName)
+    }
+
     /// Whether it sets a heater, a fan or something else that extrusions are printed with.
     pub fn is_setting(self) -> bool {
-        use Action::{Fan, HeatBed, HeatByName, HeatHotend, RetractionSetting, Setting};
-        matches!(self, HeatHotend | HeatBed | HeatByName | Fan { .. } | Setting(_) | RetractionSetting)
+        self.heats() || matches!(self, Self::Fan { .. } | Self::Setting(_) | Self::RetractionSetting)
     }
 
     /// What a macro of this name is taken to do where it cannot be followed.
@@ -269,6 +308,32 @@ pub fn sounds_like_end(name: Name) -> bool {
     let name = name.text();
     let is_last_word = |word: &str| matches!(word, "END" | "STOP" | "FINISH" | "OFF" | "DONE");
     !name.starts_with("SET_") && name.split('_').any(is_last_word)
+}
+
+/// Whether a line of the job may leave another filament in the tool: any pause may.
+pub fn may_change_filament(name: Name, action: Action) -> bool {
+    match (name, action) {
+        (Name::Code { letter: b'M', main: 701, .. }, _) => true,
+        (Name::Word(_), Action::Opaque(_)) => {
+            let name = name.text();
+            let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
+            has(&["FILAMENT", "COLOR", "COLOUR", "SPOOL"])
+                && has(&["CHANGE", "LOAD", "SWAP", "SWITCH", "NEXT"])
+                && !has(&["UNLOAD", "LED", "LIGHT"])
+        }
+        _ => action.pauses(),
+    }
+}
+
+/// Whether a macro's name or parameters say that a second carriage copies the first.
+pub fn sounds_like_copy_mode(name: Name, parameters: &[u8]) -> bool {
+    let is_copying = |text: &str| ["COPY", "MIRROR", "DUPLICAT"].iter().any(|word| text.contains(word));
+    let is_of_carriages = |text: &str| ["IDEX", "DUAL", "MODE"].iter().any(|word| text.contains(word));
+    let (name, parameters) = (name.text(), String::from_utf8_lossy(parameters).to_uppercase());
+    std::iter::once(name.as_str()).chain(parameters.split_whitespace()).any(|word| {
+        let (key, value) = word.split_once('=').unwrap_or((word, word));
+        is_of_carriages(key) && is_copying(value)
+    })
 }
 
 #[cfg(test)]

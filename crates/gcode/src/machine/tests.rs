@@ -54,6 +54,44 @@ fn the_tools_of_a_filament_changer_share_one_heater() {
     assert_eq!(run(Some(config), "M104 S215|T1").hotend().known_target(), Some(215.0));
 }
 
+#[test]
+fn a_pause_may_change_the_filament_of_the_tool_in_use() {
+    let filaments = |lines| [0, 1].map(|tool| run(None, lines).outputs.tool(tool).filament);
+    assert_eq!(filaments("M600|T1|PAUSE|FILAMENT_CHANGE|UNLOAD_FILAMENT|TIMELAPSE_TAKE_FRAME"), [1, 2]);
+    assert_eq!(filaments("ACTIVATE_EXTRUDER EXTRUDER=extruder1|M600"), [0, 1]);
+}
+
+#[test]
+fn reprap_firmware_sets_temperatures_with_g10() {
+    let state = run(None, "G10 S215 P0|G10 P1 S190 R150|G10 P1 X20|M116");
+    assert_eq!([0, 1].map(|tool| state.outputs.tool(tool).hotend.target), [Some(215.0), Some(190.0)]);
+    assert!(state.hotend().was_awaited && !state.motion.retraction.in_firmware);
+    assert!(run(None, "G10 S1").motion.retraction.in_firmware);
+}
+
+#[test]
+fn a_heater_counts_as_awaited_until_it_is_switched_off() {
+    let is_awaited = |lines| run(None, lines).hotend().was_awaited;
+    assert!(
+        ["M109 S200|M104 S190", "M104 S200|TEMPERATURE_WAIT SENSOR=extruder", "PRINT_START EXTRUDER=200"]
+            .map(is_awaited)
+            == [true; 3]
+    );
+    assert!(["M104 S200|M190 S60", "M109 S200|M104 S0|M104 S200"].map(is_awaited) == [false; 2]);
+}
+
+#[test]
+fn a_second_carriage_is_noticed_however_it_is_announced() {
+    let is_copying = |lines| run(None, lines).memory.is_copying;
+    let announcing =
+        ["M605 S2 X117", "SET_DUAL_CARRIAGE CARRIAGE=1 MODE=mirror", "IDEX_COPY", "START_PRINT MODE=Duplication"];
+    assert_eq!(announcing.map(is_copying), [true; 4]);
+    assert_eq!(
+        ["M605 S1", "SET_DUAL_CARRIAGE CARRIAGE=1", "PRINT_START FILE=copy_2 MODE=quiet"].map(is_copying),
+        [false; 3]
+    );
+}
+
 const MACROS: &str = "[extruder]\n[pause_resume]\n[gcode_macro STEP]\nvariable_n: 1\ngcode:\n \
     G1 X{n} Y{printer.extruder.target / 10}\n SET_GCODE_VARIABLE MACRO=STEP VARIABLE=n VALUE={n + 1}\n";
 

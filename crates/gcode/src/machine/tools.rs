@@ -2,12 +2,26 @@
 
 use seqguard_geometry::{Vec2, Vec3};
 
-use super::{Action, Machine, Observer};
+use super::{Action, DoubtKind, Machine, Observer, extruder_number};
+use crate::read::named_parameters;
+use crate::read::words::{Parameters, Reading};
 use crate::{Fault, Firmware};
 
 impl Machine<'_> {
     fn tool_offset(&self, tool: u8) -> Vec2 {
         self.state.memory.tool_offsets.get(usize::from(tool)).copied().unwrap_or_default()
+    }
+
+    /// How far the slicer has already shifted a tool's moves, if it does that for the printer.
+    fn slicer_offset(&self, tool: u8) -> Option<Vec2> {
+        let offsets = self.setup.slicer_offsets;
+        (!offsets.is_empty()).then(|| offsets.get(usize::from(tool)).copied().unwrap_or_default())
+    }
+
+    /// Where a tool's nozzle is, given that the slicer allows for it. The measured place counts over the slicer's.
+    fn nozzle_for_slicer(&self, tool: u8) -> Option<Vec2> {
+        let measured = self.setup.printer.tool_offsets.get(usize::from(tool)).copied();
+        self.slicer_offset(tool).map(|of_slicer| measured.unwrap_or(of_slicer))
     }
 
     /// Whether the printer is known to have no hotend of that tool's own, as with a filament changer.
@@ -35,6 +49,10 @@ impl Machine<'_> {
         }
         self.lose_track(Action::SelectTool(tool), format!("T{tool}"), None, observer);
         self.take_up(tool);
+        if let Some(nozzle) = self.nozzle_for_slicer(tool) {
+            self.state.motion.nozzle = nozzle;
+            return Ok(());
+        }
         let nozzle = self.tool_offset(tool);
         let motion = &mut self.state.motion;
         let shift = (motion.nozzle - nozzle).at_height(0.0);
@@ -46,6 +64,10 @@ impl Machine<'_> {
     /// A tool's macro offsets the G-code so that the new nozzle stands in for the old: that tells where it is.
     pub(super) fn adopt_tool(&mut self, tool: u8, origin_before: Vec3, is_declared: bool) {
         self.take_up(tool);
+        if let Some(nozzle) = self.nozzle_for_slicer(tool) {
+            self.state.motion.nozzle = nozzle;
+            return;
+        }
         let configured = self.tool_offset(tool);
         let motion = &mut self.state.motion;
         if is_declared && motion.origin == origin_before {
@@ -53,6 +75,23 @@ impl Machine<'_> {
             (motion.base, motion.origin) = (motion.base + shift, motion.origin + shift);
         }
         motion.nozzle = motion.nozzle - (motion.origin - origin_before).xy();
+    }
+
+    pub(super) fn activate_extruder(&mut self, parameters: &Parameters) {
+        // Inside a tool's macro, the macro's name says which tool it is.
+        let tool = parameters.get("EXTRUDER").and_then(|name| extruder_number(name));
+        if let Some(tool) = tool.filter(|_| self.calls.is_empty()) {
+            self.adopt_tool(tool, self.state.motion.origin, false);
+        }
+    }
+
+    /// Only one carriage is simulated. `M605 S2` and above, and Klipper's modes `COPY` and `MIRROR`, add a second.
+    pub(super) fn set_carriage(&mut self, reading: &Reading, observer: &mut impl Observer) {
+        let mode = named_parameters(reading.rest).remove("MODE").unwrap_or_default().to_uppercase();
+        if matches!(mode.as_str(), "COPY" | "MIRROR") || (mode.is_empty() && self.words.get(b'S') >= Some(2.0)) {
+            self.state.memory_mut().is_copying = true;
+        }
+        self.doubt(DoubtKind::Shifts, reading.name.text(), None, observer);
     }
 
     /// Puts the tool in use away with its filament as it is, and takes up another.

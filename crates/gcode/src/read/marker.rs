@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use seqguard_geometry::Vec2;
+
 /// A way of labelling objects. A file can use several at once; the earlier ones tell objects apart more surely.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum LabelStyle {
@@ -95,6 +97,8 @@ pub enum Marker<'a> {
     Footer,
     /// Whether PrusaSlicer's closing block of settings is open.
     Settings(bool),
+    /// The slicer has shifted each tool's moves by the offset of its nozzle.
+    NozzleOffsets(Vec<Vec2>),
 }
 
 impl<'a> Marker<'a> {

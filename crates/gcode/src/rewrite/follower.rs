@@ -146,7 +146,7 @@ impl<O: Observer> Observer for Watcher<'_, O> {
             Marker::Layer => self.step.kind = Kind::Layer,
             Marker::Feature(_) => self.step.kind = Kind::Feature,
             Marker::Wipe(begins) => (*self.is_wiping, self.step.kind) = (*begins, Kind::Wipe),
-            Marker::Header | Marker::Footer | Marker::Settings(_) => {}
+            Marker::Header | Marker::Footer | Marker::Settings(_) | Marker::NozzleOffsets(_) => {}
         }
         self.other.marker(marker, labels);
     }

@@ -25,6 +25,7 @@ pub fn replay(own: &mut Outputs, before: &Outputs, after: &Outputs) {
         if tool.hotend != earlier.hotend {
             own.tool_mut(number).hotend = tool.hotend;
         }
+        own.tool_mut(number).filament += tool.filament - earlier.filament;
         if tool.parked != earlier.parked {
             own.tool_mut(number).parked = tool.parked;
         }

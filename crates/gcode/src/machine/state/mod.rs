@@ -41,6 +41,8 @@ pub struct Memory {
     /// By the name given to `SAVE_GCODE_STATE`.
     pub saved: BTreeMap<String, Motion>,
     pub is_paused: bool,
+    /// A second carriage copies or mirrors the moves of the first.
+    pub is_copying: bool,
     /// From the head's position to each tool's nozzle.
     pub tool_offsets: Vec<Vec2>,
     pub objects: Arc<Vec<DefinedObject>>,

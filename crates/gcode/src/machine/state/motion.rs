@@ -34,6 +34,8 @@ pub struct Motion {
     pub is_homed: bool,
     /// For X and Y: whether the head may be elsewhere, until a move names that axis.
     pub position_unknown: [bool; 2],
+    /// Likewise for Z. The head is taken to be no lower than `at`.
+    pub height_unknown: bool,
 }
 
 /// How far a tool's filament is drawn back.

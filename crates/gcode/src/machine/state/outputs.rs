@@ -20,6 +20,8 @@ pub struct Tool {
     pub hotend: Heater,
     /// As the tool was put away. That of the tool in use is in the [`Motion`](super::Motion).
     pub parked: Retraction,
+    /// How often the job may have changed this tool's filament.
+    pub filament: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -28,11 +30,14 @@ pub struct Heater {
     pub target: Option<f64>,
     /// A macro that could not be followed was given this target, or may have set another since.
     pub is_unsure: bool,
+    /// The job has waited for this heater since it was last off, or has left that to a macro.
+    pub was_awaited: bool,
 }
 
 impl Heater {
-    pub fn set_to(target: f64) -> Self {
-        Self { target: Some(target), is_unsure: false }
+    pub fn set(&mut self, target: f64, waits: bool) {
+        *self =
+            Self { target: Some(target), is_unsure: false, was_awaited: target > 0.0 && (waits || self.was_awaited) };
     }
 
     /// The target, where there is no doubt of it. A job finds the heaters off.
