@@ -85,3 +85,40 @@ fn a_model_that_is_too_big_is_named_with_the_way_out() {
         assert!(message.contains("big.stl") && message.contains(advice), "{message}");
     }
 }
+
+#[test]
+fn a_sliced_job_is_called_one_however_it_is_packed_or_named() {
+    let shop = Shop::new();
+    let job = format!("{}G28\nM104 S200\nG1 X10 Y10 E1\n", "; thumbnail\n".repeat(20_000));
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut gzip, job.as_bytes()).unwrap();
+    shop.write("job.gz", gzip.finish().unwrap());
+    let plain = ["job.gcode", "JOB.GCO", "job", "job.stl", "job.obj", "job.3mf"];
+    plain.iter().for_each(|name| shop.write(name, &job));
+    shop.write("job.bgcode", "GCDE\u{1}\0\0\0");
+    let (plate, no_mesh) = (("Metadata/plate_1.gcode", job.as_str()), "<model><resources/><build/></model>");
+    shop.zip("job.gcode.3mf", &[plate, ("3D/3dmodel.model", no_mesh)]);
+    shop.zip("bare.3mf", &[plate]);
+    shop.zip("job.ufp", &[("3D/model.gcode", &job)]);
+    shop.zip("jobs.zip", &[("a.gcode", &job), ("README", "hello")]);
+    shop.write("list.toml", "[copies]\n'job.gcode' = 2");
+    let packed = ["job.gz", "job.bgcode", "job.gcode.3mf", "bare.3mf", "job.ufp", "jobs.zip", "list.toml"];
+    for name in plain.into_iter().chain(packed) {
+        let message = shop.complaint(&[name], 2);
+        assert!(message.contains("it is a sliced job") && message.contains("seqguard fix"), "{name}: {message}");
+    }
+}
+
+#[test]
+fn models_are_read_though_a_sliced_job_lies_beside_them() {
+    let shop = Shop::new();
+    shop.zip("kit.zip", &[("a.stl", &cuboid([10.0; 3])), ("a.gcode", "G28\nG90\nG1 X1\n")]);
+    assert_eq!(counts(&shop.plan(&["kit.zip"]), ["a.stl"]), [1]);
+
+    std::fs::rename(shop.path("out/plate-1.3mf"), shop.path("project.3mf")).unwrap();
+    let project = std::fs::File::options().read(true).write(true).open(shop.path("project.3mf")).unwrap();
+    let mut project = zip::ZipWriter::new_append(project).unwrap();
+    project.start_file("Metadata/plate_1.gcode", zip::write::SimpleFileOptions::default()).unwrap();
+    project.finish().unwrap();
+    assert_eq!(plates(&shop.plan(&["project.3mf"]))[0].len(), 1);
+}

@@ -90,6 +90,9 @@ impl Batch {
                 _ => batch.add_file(path, count.unwrap_or_else(|| batch.count_by_name(path)))?,
             }
             if batch.copies.len() == before {
+                if model::is_sliced(open(path)?) {
+                    return Err(ArrangeError::sliced(label(path, None)));
+                }
                 return Err(ArrangeError::input(&label(path, None), "it holds no STL, OBJ or 3MF to print"));
             }
         }
@@ -109,12 +112,7 @@ impl Batch {
     fn add_file(&mut self, path: &Path, count: usize) -> Result<(), ArrangeError> {
         if !self.known.contains_key(path) {
             let file = open(path)?;
-            let format = Format::of(path).ok_or_else(|| {
-                ArrangeError::input(
-                    &label(path, None),
-                    "give an .stl, .obj or .3mf, a .zip of them, or a .toml manifest",
-                )
-            })?;
+            let format = Format::of(path).ok_or_else(|| not_a_model(path, &file))?;
             let objects = self.load(file, format, path, None)?;
             self.known.insert(path.to_owned(), objects);
         }
@@ -211,6 +209,15 @@ fn counts_in_zip(
         }
     }
     Ok(counts)
+}
+
+/// The complaint about a file whose extension is not a model's.
+fn not_a_model(path: &Path, file: &File) -> ArrangeError {
+    let unpacks_to_gcode = || seqguard_gcode::open(path).is_ok_and(|job| model::is_gcode(job.text));
+    if model::is_job_name(&path.to_string_lossy()) || model::is_sliced(file) || unpacks_to_gcode() {
+        return ArrangeError::sliced(label(path, None));
+    }
+    ArrangeError::input(&label(path, None), "give an .stl, .obj or .3mf, a .zip of them, or a .toml manifest")
 }
 
 fn open(path: &Path) -> Result<File, ArrangeError> {

@@ -10,7 +10,7 @@ use crate::job::assemble::AssembleError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ArrangeError {
-    #[error("{name}: {source}")]
+    #[error("{name}: {source}{}", way_out(source))]
     Model { name: String, source: ModelError },
     #[error("{name}: {problem}")]
     Input { name: String, problem: String },
@@ -30,6 +30,14 @@ pub enum ArrangeError {
     Unwritable { path: PathBuf, source: std::io::Error },
 }
 
+fn way_out(error: &ModelError) -> &'static str {
+    if matches!(error, ModelError::Sliced) {
+        ". For the job itself, use `seqguard check` or `seqguard fix`"
+    } else {
+        ""
+    }
+}
+
 fn advice(error: &AssembleError) -> &'static str {
     match error {
         AssembleError::Refused(_) => " If supports or a raft reach beyond the models, leave more room with --brim.",
@@ -44,6 +52,10 @@ impl ArrangeError {
             self,
             Self::TooBig { .. } | Self::Unverified | Self::Assembling { source: AssembleError::Refused(_), .. }
         )
+    }
+
+    pub(super) fn sliced(name: String) -> Self {
+        Self::Model { name, source: ModelError::Sliced }
     }
 
     pub(super) fn input(name: &str, problem: impl ToString) -> Self {

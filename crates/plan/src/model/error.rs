@@ -11,6 +11,9 @@ pub enum ModelError {
     /// It holds no triangles.
     #[error("it is empty: export the model again")]
     Empty,
+    /// It holds G-code and no mesh.
+    #[error("it is a sliced job, not a model: give the STL, OBJ or 3MF that it was sliced from")]
+    Sliced,
     /// It breaks the rules of its format, in the way that the text says.
     #[error("it is cut off or damaged ({0}): export or upload it again")]
     Damaged(String),
@@ -42,6 +45,14 @@ pub enum ModelError {
 }
 
 impl ModelError {
+    /// Whether the file does hold a mesh, and that is at fault.
+    pub(super) fn is_about_a_mesh(&self) -> bool {
+        match self {
+            Self::InItem { source, .. } => source.is_about_a_mesh(),
+            _ => matches!(self, Self::Flat | Self::Tiny(_) | Self::TooManyTriangles),
+        }
+    }
+
     pub(super) fn damaged(what: impl ToString) -> Self {
         Self::Damaged(what.to_string())
     }

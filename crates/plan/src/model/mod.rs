@@ -4,6 +4,7 @@ mod archive;
 mod error;
 mod mesh;
 mod obj;
+mod sliced;
 mod stl;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ use seqguard_geometry::{Mesh, Vec2};
 pub use self::archive::Archive;
 pub use self::error::ModelError;
 use self::mesh::Checked;
+pub use self::sliced::{is_gcode, is_job_name, is_sliced};
 pub use self::stl::write as write_stl;
 pub use self::threemf::{Placed, write as write_3mf};
 
@@ -86,6 +88,15 @@ impl Solid {
 
 /// Reads a model file's objects: one from an STL or an OBJ, and one for each build item of a 3MF.
 pub fn read(mut file: impl Read + Seek, format: Format) -> Result<Vec<Solid>, ModelError> {
+    // A project that holds G-code beside its meshes is a model, so only a failure raises the question.
+    read_as(&mut file, format).map_err(|error| match error {
+        _ if error.is_about_a_mesh() && format == Format::ThreeMf => error,
+        _ if is_sliced(file) => ModelError::Sliced,
+        _ => error,
+    })
+}
+
+fn read_as(mut file: impl Read + Seek, format: Format) -> Result<Vec<Solid>, ModelError> {
     let length = file.seek(std::io::SeekFrom::End(0))?;
     file.rewind()?;
     match format {
