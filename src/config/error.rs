@@ -1,9 +1,15 @@
 //! Config errors that name the file, the line and the nearest right key.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use toml::Spanned;
+
+use super::comma;
+
+const DECIMAL_COMMA: &str = "a number has a decimal comma: write it with a point and no quotes, as in 2.5. \
+                             A comma only parts the two numbers of a pair, as in [-33.5, 14]";
 
 /// Why a config cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -16,21 +22,29 @@ pub enum ConfigError {
     Invalid { path: PathBuf, line: usize, message: String },
 }
 
-/// A fault at a byte of the document. It never quotes the line, which may hold a password.
+/// A fault in a span of the document. It never quotes the line, which may hold a password.
 pub(super) struct Fault {
-    offset: usize,
+    span: Range<usize>,
     message: String,
 }
 
 impl Fault {
     pub(super) fn at<T>(value: &Spanned<T>, message: impl Into<String>) -> Self {
-        Self { offset: value.span().start, message: message.into() }
+        Self { span: value.span(), message: message.into() }
     }
 
     pub(super) fn locate(self, text: &str, path: &Path) -> ConfigError {
-        let line = 1 + text.bytes().take(self.offset).filter(|&byte| byte == b'\n').count();
-        ConfigError::Invalid { path: path.to_owned(), line, message: self.message }
+        let (offset, message) = match comma::behind(text, &self.span) {
+            Some(offset) => (offset, DECIMAL_COMMA.to_owned()),
+            None => (self.span.start, self.message),
+        };
+        ConfigError::Invalid { path: path.to_owned(), line: line_at(text, offset), message }
     }
+}
+
+/// The line that holds a byte, counted from 1.
+pub(super) fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
 impl From<toml::de::Error> for Fault {
@@ -40,7 +54,7 @@ impl From<toml::de::Error> for Fault {
             let plain = message.replace("missing field", "missing key").replace("f64", "a number");
             format!("{plain}. config.example.toml shows every key.")
         });
-        Self { offset: error.span().map_or(0, |span| span.start), message }
+        Self { span: error.span().unwrap_or_default(), message }
     }
 }
 

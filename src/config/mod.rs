@@ -1,6 +1,8 @@
 //! The config file: one TOML document, read into checked types.
 
 mod agent;
+mod comma;
+mod doubts;
 mod error;
 mod printer;
 mod slicer;
@@ -14,8 +16,9 @@ use serde::Deserialize;
 use toml::Spanned;
 
 pub use self::agent::*;
+pub use self::doubts::{Doubt, Figure, Severity, slips};
 pub use self::error::ConfigError;
-use self::error::Fault;
+use self::error::{Fault, line_at};
 pub use self::slicer::*;
 
 /// The format that this release reads. A config without `version` is version 1.
@@ -39,6 +42,8 @@ pub struct Config {
     pub mqtt: Option<MqttConfig>,
     pub agent: AgentConfig,
     pub slicer: Option<SlicerConfig>,
+    /// The figures that are probably wrong, each with its line if it stands on one.
+    pub doubts: Vec<(Option<usize>, Doubt)>,
 }
 
 #[derive(Deserialize)]
@@ -47,7 +52,7 @@ struct Document {
     version: Option<Spanned<u32>>,
     printer: Spanned<printer::PrinterTable>,
     #[serde(default)]
-    macros: BTreeMap<String, String>,
+    macros: BTreeMap<String, Spanned<String>>,
     moonraker: Option<MoonrakerConfig>,
     octoprint: Option<Spanned<OctoPrintConfig>>,
     mqtt: Option<MqttConfig>,
@@ -93,11 +98,21 @@ impl Config {
         }
         let implied = (document.moonraker.as_ref().map(|_| Firmware::Klipper))
             .or(document.octoprint.as_ref().map(|_| Firmware::Marlin));
+        let (printer, table) = (printer::build(&document.printer)?, document.printer.get_ref());
+        let of_printer = doubts::of(&printer, table.margin()?).into_iter().map(|it| (table.offset_of(it.figure), it));
+        let of_macros = (document.macros.iter())
+            .filter_map(|(name, does)| Some((Some(does.span().start), doubts::of_macro(name, does.get_ref())?)));
+        let doubts = of_printer.chain(of_macros).map(|(at, doubt)| (at.map(|at| line_at(text, at)), doubt)).collect();
         Ok(Self {
             path: path.to_owned(),
-            firmware: document.printer.get_ref().firmware.or(implied),
-            printer: printer::build(&document.printer)?,
-            macros: document.macros.into_iter().map(|(name, does)| (name.to_ascii_uppercase(), does)).collect(),
+            firmware: table.firmware.or(implied),
+            printer,
+            doubts,
+            macros: document
+                .macros
+                .into_iter()
+                .map(|(name, does)| (name.to_ascii_uppercase(), does.into_inner()))
+                .collect(),
             moonraker: document.moonraker,
             octoprint: document.octoprint.map(Spanned::into_inner),
             mqtt: document.mqtt,

@@ -4,7 +4,7 @@ use seqguard_geometry::{Bed, Convex, Home, Part, Printer, Rect, SPAN, Vec2};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{Fault, Firmware};
+use super::{Fault, Figure, Firmware};
 
 /// No measurement of a printer is larger than this, in millimetres.
 const LARGEST: f64 = 3000.0;
@@ -66,6 +66,35 @@ struct TravelTable {
     y: Pair,
 }
 
+impl PrinterTable {
+    pub(super) fn margin(&self) -> Result<f64, Fault> {
+        self.margin.as_ref().map_or(Ok(1.0), |margin| length(margin, "margin", 0.0))
+    }
+
+    /// The byte at which a figure stands, if it is one key of this table.
+    pub(super) fn offset_of(&self, figure: Figure) -> Option<usize> {
+        let side = |index: usize, key: fn(&PartTable) -> &Option<Pair>| {
+            let part = self.part.get(index)?;
+            let outline = part.get_ref().outline.as_ref().map(Spanned::span);
+            Some(key(part.get_ref()).as_ref().map(Spanned::span).or(outline).unwrap_or(part.span()))
+        };
+        let span = match figure {
+            Figure::Bed => self.bed.span(),
+            Figure::MaxHeight => self.max_height.span(),
+            Figure::Margin => self.margin.as_ref()?.span(),
+            Figure::KeepOut(index) => self.keep_out.get(index)?.span(),
+            Figure::Travel => self.travel.as_ref()?.x.span(),
+            Figure::Home => self.home.as_ref()?.xy.span(),
+            Figure::ToolOffset(index) => self.tool_offsets.get(index)?.span(),
+            Figure::Z(index) => self.part.get(index)?.get_ref().z.span(),
+            Figure::X(index) => side(index, |part| &part.x)?,
+            Figure::Y(index) => side(index, |part| &part.y)?,
+            Figure::Parts | Figure::Macro => return None,
+        };
+        Some(span.start)
+    }
+}
+
 pub(super) fn build(spanned: &Spanned<PrinterTable>) -> Result<Printer, Fault> {
     let table = spanned.get_ref();
     if table.part.is_empty() || table.part.len() > MAX_PARTS {
@@ -73,7 +102,7 @@ pub(super) fn build(spanned: &Spanned<PrinterTable>) -> Result<Printer, Fault> {
             format!("a printer needs 1 to {MAX_PARTS} [[printer.part]] tables: the hotend, the shroud, the gantry");
         return Err(Fault::at(spanned, message));
     }
-    let margin = table.margin.as_ref().map_or(Ok(1.0), |margin| length(margin, "margin", 0.0))?;
+    let margin = table.margin()?;
     let home = table.home.as_ref().map(|home| {
         let z_at = home.z_at.as_ref().map(point).transpose()?;
         Ok::<_, Fault>(Home { corner: point(&home.xy)?, z_at, z_at_top: home.z_at_top })
@@ -132,6 +161,9 @@ fn length(value: &Spanned<f64>, key: &str, least: f64) -> Result<f64, Fault> {
 fn point(pair: &Pair) -> Result<Vec2, Fault> {
     match pair.get_ref()[..] {
         [x, y] if x.abs() <= LARGEST && y.abs() <= LARGEST => Ok(Vec2::new(x, y)),
+        [_, _, _, ..] => {
+            Err(Fault::at(pair, "give two numbers, such as [-20, 35.5]: a decimal comma splits one in two"))
+        }
         _ => Err(Fault::at(
             pair,
             format!("give two numbers in millimetres, each within ±{LARGEST}, such as [-20, 35.5]"),

@@ -70,3 +70,101 @@ fn services_that_hang_up_are_problems() {
     let (status, findings) = examined(&with_preset("mk3s", &tables), &[]);
     assert!(status == 1 && findings.contains("problem host") && findings.contains("problem broker"), "{findings}");
 }
+
+/// The example printer with one piece of its text replaced.
+fn example_with(right: &str, wrong: &str) -> Home {
+    let home = Home::new();
+    let text = home.read(in_project("examples/printer.toml"));
+    assert!(text.contains(right), "{right}");
+    home.write("seqguard.toml", text.replacen(right, wrong, 1));
+    home
+}
+
+#[test]
+fn a_figure_that_cannot_be_right_is_a_problem_and_an_unusual_one_a_warning() {
+    let frame = |z| format!("y = [20, 50]\n[[printer.part]]\nname = \"lid\"\nz = {z}");
+    for (right, wrong, level, line, reason) in [
+        ("z = 28", "z = 280", "problem", 23, "nothing would ever hit it"),
+        ("z = 28", "z = 170", "problem", 23, "far higher than gantries are"),
+        ("z = 28", "z = 2.8", "problem", 23, "far lower than gantries are"),
+        ("z = 3", "z = 30", "problem", 23, "lower than shroud"),
+        ("z = 3", "z = 20", "problem", 17, "a few millimetres are usual"),
+        ("z = 3", "z = 0.3", "warning", 17, "drag"),
+        ("x = [-30, 30]", "x = [-3, 3]", "problem", 18, "only 6 mm across"),
+        ("x = [-30, 30]", "x = [0, 60]", "problem", 18, "does not surround the nozzle"),
+        ("y = [-32, 16]", "y = [-32, 1.6]", "problem", 19, "only 1.6 mm to the back"),
+        ("y = [-32, 16]", "y = [-320, 16]", "warning", 19, "320 mm to the front"),
+        ("y = [20, 50]", "y = [2, 5]", "problem", 24, "only 3 mm deep"),
+        ("y = [20, 50]", "y = [200, 500]", "warning", 24, "too far from the head"),
+        ("y = [20, 50]", "x = [-125, 125]\ny = [20, 50]", "problem", 24, "does not span the bed"),
+        ("y = [20, 50]", "x = [20, 50]", "warning", 24, "runs along Y"),
+        ("y = [20, 50]", &frame(1400), "problem", 27, "nothing would ever hit it"),
+        ("y = [20, 50]", &frame(14), "warning", 27, "lower than x gantry"),
+        ("x = [-4, 4]", "x = [-0.4, 0.4]", "warning", 12, "0.8 mm across"),
+        ("x = [0, 250]", "x = [0, 25]", "problem", 4, "too small for a printer"),
+        ("x = [0, 250]", "x = [0, 2500]", "problem", 4, "more than a metre"),
+        ("max_height = 240", "max_height = 2400", "problem", 5, "more than a metre"),
+        ("margin = 1.0", "margin = 10", "warning", 6, "margin of 10 mm"),
+        ("x = [0, 120], y = [0, 8]", "x = [0, 240], y = [0, 180]", "warning", 7, "most of the bed"),
+        ("margin = 1.0", "travel = { x = [0, 25], y = [0, 25] }", "warning", 6, "does not reach"),
+        ("margin = 1.0", "home = { xy = [2500, 250] }", "warning", 6, "far from the bed"),
+        ("margin = 1.0", "tool_offsets = [[0, 0], [180, 0]]", "warning", 6, "180 mm apart"),
+        ("y = [20, 50]", "y = [20, 50]\n[macros]\nPARK = \"G1 Z10,5\"", "warning", 26, "decimal comma"),
+    ] {
+        let (status, findings) = examined(&example_with(right, wrong), &[]);
+        let is_it = |finding: &str| {
+            finding.starts_with(level) && finding.contains(&format!("toml, line {line}: ")) && finding.contains(reason)
+        };
+        assert!(findings.replace('\\', "").lines().any(is_it), "{wrong}: {findings}");
+        assert_eq!(status, i32::from(level == "problem"), "{wrong}: {findings}");
+    }
+}
+
+#[test]
+fn parts_are_told_by_their_shapes_whatever_they_are_called() {
+    for (right, wrong) in [("z = 28", "z = 170"), ("z = 3", "z = 20"), ("x = [-30, 30]", "x = [10, 70]")] {
+        let home = example_with(right, wrong);
+        home.write(
+            "seqguard.toml",
+            home.read("seqguard.toml").replace("shroud", "Haube").replace("x gantry", "Portal"),
+        );
+        assert_eq!(examined(&home, &[]).0, 1, "{wrong}");
+    }
+}
+
+#[test]
+fn the_example_configs_are_not_questioned() {
+    for name in ["examples/printer.toml", "config.example.toml"] {
+        let (_, findings) = examined(&Home::new(), &["--config", &in_project(name)]);
+        assert!(findings.starts_with("ok config") && findings.matches(" config: ").count() == 1, "{findings}");
+    }
+}
+
+#[test]
+fn a_decimal_comma_is_named_with_its_line_wherever_it_stands() {
+    for (right, wrong, line) in [
+        ("z = 3", "z = 2,5", 17),
+        ("z = 3", "z = 2, 5 # measured", 17),
+        ("z = 3", "z = ,5", 17),
+        ("z = 3", "z = \"2,5\"", 17),
+        ("z = 3", "z = '2,5 mm'", 17),
+        ("x = [-30, 30]", "x = [-30,5, 30]", 18),
+        ("x = [-30, 30]", "x = [-30,05,30,5]", 18),
+        ("x = [-30, 30]", "x = [-30,5; 30,5]", 18),
+        ("x = [-30, 30]", "x = [\"-30,5\", 30]", 18),
+        ("x = [-30, 30]", "x = [\n-30,\n30,5\n]", 20),
+        ("x = [-30, 30]\ny = [-32, 16]", "outline = [\n[-30,-30],\n[30,5, -30],\n[0,30]]", 20),
+        ("x = [0, 250], y = [0, 250]", "diameter = 300,5", 4),
+        ("y = [0, 8]", "y = [0, 8,5]", 7),
+    ] {
+        example_with(right, wrong).refused(&["doctor"], &format!("toml, line {line}: a number has a decimal comma"));
+    }
+}
+
+#[test]
+fn a_comma_that_is_in_order_is_not_blamed_for_another_fault() {
+    let home = example_with("name = \"Example 250\"", "name = \"2,4\" # 2,4\ntool_offsets = [[0,0],[18,0]]");
+    home.ok(&["doctor"]);
+    example_with("x = [0, 250], y = [0, 250] }", "x = [0,250], why = \"2,5\" } # 2,5")
+        .refused(&["doctor"], "unknown key");
+}

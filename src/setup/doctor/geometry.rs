@@ -1,10 +1,10 @@
 //! Whether the configured geometry is plausible, and fits the printer.
 
 use seqguard_gcode::Klipper;
-use seqguard_geometry::{Part, Rect, SPAN, Vec2};
+use seqguard_geometry::Rect;
 
 use super::Findings;
-use crate::config::Config;
+use crate::config::{Config, Severity};
 use crate::setup::init::{NOT_MEASURED, Volume};
 
 /// A bed may reach this far past an axis limit before that counts.
@@ -23,14 +23,12 @@ pub(super) fn head(config: &Config, findings: &mut Findings) {
         let advice = "Check them with calipers (docs/measuring.md), then delete the comment that says so.";
         findings.warning("config", "Its figures come from a slicer's profile, not from this printer.", advice);
     }
-    let spans = |part: &Part| part.outline.bounds().size().x.max(part.outline.bounds().size().y) >= SPAN;
-    if !printer.bed.is_round && !printer.parts.iter().any(spans) {
-        let advice = "Add the gantry as a [[printer.part]] with `y` and no `x`.";
-        findings.warning("config", "No part spans an axis, so the gantry is not checked.", advice);
-    }
-    if !printer.parts.iter().any(|part| part.z <= 1.0 && part.outline.bounds().contains(Vec2::new(0.0, 0.0))) {
-        let advice = "Add it as a [[printer.part]] with z = 0, x = [-4, 4] and y = [-4, 4].";
-        findings.warning("config", "No part stands for the nozzle itself.", advice);
+    for (line, doubt) in &config.doubts {
+        let place = line.map(|line| format!("{}, line {line}: ", config.path.display())).unwrap_or_default();
+        match doubt.severity {
+            Severity::Unusual => findings.warning("config", place + &doubt.complaint(), &doubt.advice),
+            Severity::Impossible => findings.problem("config", place + &doubt.complaint(), &doubt.advice),
+        }
     }
 }
 
