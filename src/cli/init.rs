@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use seqguard_gcode::Klipper;
 
 use super::common::{Outcome, Status, print};
-use crate::setup::init::{self, HostDraft, Interview, Volume};
+use crate::setup::init::{self, HostDraft, Prompt, Volume};
 use crate::setup::{self, HostKind, Instance};
 
 const EXAMPLES: &str = "\
@@ -55,19 +55,20 @@ pub fn run(args: &Args) -> Outcome {
         return Ok(Status::Done);
     }
     let (output, instance) = destination(args.output.as_deref())?;
-    let mut interview = Interview::new(io::stdin().lock());
+    let is_terminal = io::stdin().is_terminal();
+    let mut prompt = Prompt::new(io::stdin().lock(), is_terminal);
     let is_measuring = args.preset.is_none() && args.from.is_empty();
     if output.symlink_metadata().is_ok() && !args.force {
-        let may_ask = is_measuring && io::stdin().is_terminal();
-        if !(may_ask && interview.confirm(&format!("{} exists. Replace it?", output.display()), false)?) {
+        let may_ask = is_measuring && is_terminal;
+        if !(may_ask && prompt.confirm(&format!("{} exists. Replace it?", output.display()))?) {
             return Err(format!("{}: exists, and was left alone. --force replaces it", output.display()).into());
         }
     }
 
-    let host = host(args, instance.as_ref(), is_measuring.then_some(&mut interview))?;
+    let host = host(args, instance.as_ref(), is_measuring.then_some(&mut prompt))?;
     let draft = match &args.preset {
         Some(name) => init::preset(name)?,
-        None if is_measuring => interview.measure(known_volume(args, instance.as_ref(), host.as_ref())?)?,
+        None if is_measuring => init::measure(&mut prompt, known_volume(args, instance.as_ref(), host.as_ref())?)?,
         None => init::import(&args.from)?,
     };
     init::write(&draft, host.as_ref(), &output)?;
@@ -78,7 +79,9 @@ pub fn run(args: &Args) -> Outcome {
         (Some(_), _) => "Next: `sudo seqguard install`, then `seqguard doctor`.",
         (None, _) => "Next: `seqguard check JOB --config` with this file.",
     };
-    print(&format!("\n{}\n{}\nWrote {}. {next}", init::sketch(&draft.parts), draft.caveat(), output.display()));
+    // The summary that was confirmed has shown the head.
+    let sketch = if is_measuring && is_terminal { String::new() } else { format!("\n{}", init::sketch(&draft.parts)) };
+    print(&format!("{sketch}\n{}\nWrote {}. {next}", draft.caveat(), output.display()));
     Ok(Status::Done)
 }
 
@@ -97,11 +100,7 @@ fn destination(named: Option<&Path>) -> Outcome<(PathBuf, Option<Instance>)> {
     }
 }
 
-fn host(
-    args: &Args,
-    instance: Option<&Instance>,
-    ask: Option<&mut Interview<StdinLock>>,
-) -> Outcome<Option<HostDraft>> {
+fn host(args: &Args, instance: Option<&Instance>, ask: Option<&mut Prompt<StdinLock>>) -> Outcome<Option<HostDraft>> {
     let (kind, url) = match (&args.moonraker, &args.octoprint, instance) {
         (Some(url), ..) => (HostKind::Klipper, url.clone()),
         (_, Some(url), _) => (HostKind::OctoPrint, url.clone()),
@@ -109,8 +108,8 @@ fn host(
         _ => return Ok(None),
     };
     let api_key = match (kind, &args.api_key, ask) {
-        (HostKind::OctoPrint, None, Some(interview)) => {
-            Some(interview.text("An API key, from OctoPrint's Settings > Application Keys")?)
+        (HostKind::OctoPrint, None, Some(prompt)) => {
+            Some(prompt.text("An API key, from OctoPrint's Settings > Application Keys")?)
         }
         _ => args.api_key.clone(),
     };

@@ -1,150 +1,174 @@
-//! The questions that lead from calipers to a config. The letters are those of the drawings in docs/measuring.md.
+//! The way from calipers to a config: each figure is asked for and questioned, and all are confirmed at the end.
+//!
+//! A script cannot see a question that it did not expect, and its later lines would answer the wrong ones. So it is
+//! asked nothing more: it is warned of an unusual figure, and one that cannot be right fails the run.
 
-use std::io::{BufRead, Write};
-use std::ops::RangeInclusive;
+use std::io::BufRead;
 
-use super::draft::{BedShape, Draft, PartDraft, Range, Volume, part};
+use super::draft::{Draft, Volume};
+use super::prompt::{self, Prompt, Reply};
+use super::sheet::{Answer, ENTRIES, Question, Sheet};
+use super::{doubts, sketch, vet};
+use crate::config::{Doubt, Severity, slips};
 
-/// Asks on standard error, and reads the answers a line each.
-pub struct Interview<R> {
-    answers: R,
+const HOW_TO_MEASURE: &str = "\
+Let the cold nozzle just touch the bed. Measure from its tip, in millimetres, and round outward.
+Right is +X and back is +Y. docs/measuring.md has a drawing for each letter.";
+
+/// Asks for the measurements. `known` is what the host says of the bed and the height.
+pub fn measure(prompt: &mut Prompt<impl BufRead>, known: Option<Volume>) -> Result<Draft, String> {
+    let mut interview = Interview { prompt, sheet: Sheet::new(known), history: Vec::new(), kept: Vec::new() };
+    if interview.prompt.is_terminal {
+        eprintln!("Type `back` to return to the question before. Nothing is written until you confirm a summary.\n");
+    }
+    interview.ask_from(Question::Name)?;
+    if interview.prompt.is_terminal {
+        interview.review()?;
+    } else {
+        eprintln!("\n{}", interview.sheet.summary());
+        vet(&interview.open_doubts(), "Correct that answer, or put a line `keep` after it")?;
+    }
+    Ok(interview.sheet.draft())
 }
 
-impl<R: BufRead> Interview<R> {
-    pub fn new(answers: R) -> Self {
-        Self { answers }
-    }
+struct Interview<'a, R> {
+    prompt: &'a mut Prompt<R>,
+    sheet: Sheet,
+    /// The questions that were answered, each with the sheet as it was before.
+    history: Vec<(Question, Sheet)>,
+    /// The messages of the doubts that the user has overruled.
+    kept: Vec<String>,
+}
 
-    pub fn text(&mut self, question: &str) -> Result<String, String> {
-        let _ = write!(std::io::stderr(), "{question}: ");
-        let mut line = Vec::new();
-        match self.answers.read_until(b'\n', &mut line) {
-            Ok(1..) => Ok(seqguard_gcode::text::decode_text(&line).trim().to_owned()),
-            _ => {
-                eprintln!();
-                Err("the answers ended early, so nothing was written. --preset and --from ask no questions".to_owned())
+impl<R: BufRead> Interview<'_, R> {
+    /// Asks up to the last question.
+    fn ask_from(&mut self, first: Question) -> Result<(), String> {
+        let mut next = Some(first);
+        while let Some(question) = next {
+            if question == Question::Underside {
+                eprintln!("\n{HOW_TO_MEASURE}\n");
             }
-        }
-    }
-
-    pub fn confirm(&mut self, question: &str, default: bool) -> Result<bool, String> {
-        let answer = self.text(&format!("{question} [{}]", if default { "Y/n" } else { "y/N" }))?;
-        Ok(if answer.is_empty() { default } else { answer.starts_with(['y', 'Y']) })
-    }
-
-    /// Asks until the answer is within `range` or, where that is allowed, empty.
-    fn ask(&mut self, question: &str, range: RangeInclusive<f64>, may_be_empty: bool) -> Result<Option<f64>, String> {
-        loop {
-            let answer = self.text(question)?;
-            match answer.trim_end_matches("mm").trim().replace(',', ".").replace('−', "-").parse() {
-                Ok(number) if range.contains(&number) => return Ok(Some(number)),
-                Err(_) if answer.is_empty() && may_be_empty => return Ok(None),
-                _ => eprintln!("  That cannot be right: give millimetres, from {} to {}.", range.start(), range.end()),
-            }
-        }
-    }
-
-    fn length(&mut self, question: &str, range: RangeInclusive<f64>) -> Result<f64, String> {
-        Ok(self.ask(question, range, false)?.unwrap_or_default())
-    }
-
-    fn length_or(&mut self, question: &str, range: RangeInclusive<f64>, default: f64) -> Result<f64, String> {
-        Ok(self.ask(&format!("{question} [{default}]"), range, true)?.unwrap_or(default))
-    }
-
-    /// `known` is what the host says of the bed and the height.
-    pub fn measure(&mut self, known: Option<Volume>) -> Result<Draft, String> {
-        let name = self.text("A name for the printer [printer]")?;
-        let volume = self.volume(known)?;
-        eprintln!(
-            "\nLet the cold nozzle just touch the bed. Measure from its tip, in millimetres, and round outward.\n\
-             Right is +X and back is +Y. docs/measuring.md has a drawing for each letter.\n"
-        );
-        let underside =
-            self.length("A  From the bed up to the lowest point of the head, the nozzle aside", 0.3..=30.0)?;
-        let tip =
-            self.length_or("B  From the tip out to the widest point of whatever is lower than A", 1.0..=40.0, 4.0)?;
-        let x = self.across("C  From the tip to the head's left edge", "D  From the tip to its right edge", tip)?;
-        let y = self.across("E  From the tip to the head's front edge", "F  From the tip to its back edge", tip)?;
-        let least = underside.max(5.0);
-        let gantry = self.length("G  From the bed up to the X gantry's lowest point, belts included", least..=300.0)?;
-        let front = self.length(
-            "H  From the tip back to the gantry's front edge (negative if that is before the tip)",
-            -200.0..=200.0,
-        )?;
-        let back = self.length("I  From the tip back to the gantry's rear edge", front + 5.0..=front + 300.0)?;
-        let question = "J  From the bed up to the lowest thing over it that rises with the nozzle (empty: nothing)";
-        let frame = self.ask(question, least..=3000.0, true)?;
-
-        let mut parts = vec![
-            part("nozzle", 0.0, Some([-tip, tip]), Some([-tip, tip])),
-            part("head", underside, Some(x), Some(y)),
-            part("x gantry", gantry, None, Some([front, back])),
-        ];
-        parts.extend(frame.map(|z| part("frame", z, None, None)));
-        while let Some(extra) = self.extra_part()? {
-            parts.push(extra);
-        }
-        Ok(Draft {
-            name: if name.is_empty() { "printer".to_owned() } else { name },
-            origin: "Figures from the measurements given to `seqguard init`".to_owned(),
-            is_measured: true,
-            volume,
-            margin: 1.0,
-            keep_out: Vec::new(),
-            parts,
-        })
-    }
-
-    fn volume(&mut self, known: Option<Volume>) -> Result<Volume, String> {
-        if let Some(volume) = known {
-            let bed = match &volume.bed {
-                BedShape::Rectangle(x, y) => format!("X {} to {}, Y {} to {}", x[0], x[1], y[0], y[1]),
-                BedShape::Round(diameter) => format!("a circle {diameter} across"),
-                BedShape::Outline(corners) => format!("an outline of {} corners", corners.len()),
+            next = match self.ask(question)? {
+                Step::To(next) => next,
+                Step::Back => self.undo().or(next),
             };
-            if self.confirm(
-                &format!("The printer gives {bed}, height {}. Is all of that printable?", volume.height),
-                true,
-            )? {
-                return Ok(volume);
-            }
         }
-        let width = self.length("The bed's width along X, or its diameter", 30.0..=3000.0)?;
-        let bed = match self.ask("Its depth along Y (empty for a round bed)", 30.0..=3000.0, true)? {
-            None => BedShape::Round(width),
-            Some(depth) if self.confirm("Is X0 Y0 at its front left corner, not at its centre?", true)? => {
-                BedShape::Rectangle([0.0, width], [0.0, depth])
-            }
-            Some(depth) => BedShape::Rectangle([-width / 2.0, width / 2.0], [-depth / 2.0, depth / 2.0]),
-        };
-        Ok(Volume { bed, height: self.length("The greatest height that it prints", 30.0..=3000.0)? })
+        Ok(())
     }
 
-    /// Two reaches on either side of the tip.
-    fn across(&mut self, low: &str, high: &str, tip: f64) -> Result<Range, String> {
+    /// Takes the last answer back, and gives its question.
+    fn undo(&mut self) -> Option<Question> {
+        let (question, sheet) = self.history.pop()?;
+        self.sheet = sheet;
+        Some(question)
+    }
+
+    fn ask(&mut self, question: Question) -> Result<Step, String> {
+        let Some((words, expects)) = self.sheet.ask(question) else { return Ok(Step::To(Some(question.next()))) };
+        let mut questioned: Option<(Answer, Vec<Doubt>)> = None;
         loop {
-            let range = [-self.length(low, tip..=250.0)?, self.length(high, tip..=250.0)?];
-            if range[1] - range[0] >= 15.0 {
-                return Ok(range);
+            let answer = match (self.prompt.reply(&words, &expects, questioned.is_some())?, questioned.take()) {
+                (Reply::Answer(answer), _) => answer,
+                (Reply::Keep, Some((answer, doubts))) => {
+                    self.kept.extend(doubts.into_iter().map(|doubt| doubt.message));
+                    answer
+                }
+                (Reply::Back | Reply::Keep, _) => return Ok(Step::Back),
+            };
+            let mut sheet = self.sheet.clone();
+            let next = sheet.enter(question, &answer);
+            if let Some(other_side) = sheet.too_narrow(question) {
+                eprintln!("  That cannot be right: no head is under 15 mm across. Were those centimetres or inches?");
+                if self.history.last().is_some_and(|(last, _)| *last == other_side) {
+                    return Ok(Step::Back);
+                }
+                continue;
             }
-            eprintln!("  That cannot be right: no head is under 15 mm across. Were those centimetres or inches?");
+            if let Answer::Length(length) = answer {
+                let mut doubts = self.doubts_about(&sheet);
+                doubts.retain(|doubt| Some(doubt.figure) == sheet.figure(question));
+                // Two questions share a key, and the second is not to answer for the first.
+                let before = self.open_doubts();
+                doubts.retain(|doubt| !before.contains(doubt));
+                if self.asks_again(length, &doubts) {
+                    questioned = Some((answer, doubts));
+                    continue;
+                }
+            }
+            self.history.push((question, std::mem::replace(&mut self.sheet, sheet)));
+            return Ok(Step::To(next));
         }
     }
 
-    fn extra_part(&mut self) -> Result<Option<PartDraft>, String> {
-        let name =
-            self.text("K  The name of anything else that sticks out, such as a probe or a cable (empty: done)")?;
-        if name.is_empty() {
-            return Ok(None);
-        }
-        let z = self.length("   From the bed up to its underside", 0.0..=1000.0)?;
-        let mut span = |low: &str, high: &str| {
-            let start = self.length(low, -1000.0..=1000.0)?;
-            Ok::<_, String>(Some([start, self.length(high, start + 1.0..=1001.0)?]))
+    /// Questions a figure, if there is someone to answer.
+    fn asks_again(&mut self, length: f64, doubts: &[Doubt]) -> bool {
+        let is_impossible = doubts.iter().any(|doubt| doubt.severity == Severity::Impossible);
+        // A script's next line counts only where it can hardly be meant for the next question.
+        let is_reply = |line: &str| {
+            let is_mended = prompt::length(line).is_some_and(|next| slips(length).contains(&next));
+            prompt::is_keep(line) || (is_impossible && is_mended)
         };
-        let x = span("   X of its left edge, from the tip (left is negative)", "   X of its right edge")?;
-        let y = span("   Y of its front edge, from the tip (front is negative)", "   Y of its rear edge")?;
-        Ok(Some(part(&name, z, x, y)))
+        if doubts.is_empty() || !(self.prompt.is_terminal || self.prompt.peek().is_some_and(is_reply)) {
+            return false;
+        }
+        doubts.iter().for_each(|doubt| eprintln!("  {doubt}"));
+        eprintln!("  Give it again, or type `keep` if {length} is right.");
+        true
     }
+
+    fn doubts_about(&self, sheet: &Sheet) -> Vec<Doubt> {
+        doubts(&sheet.draft()).into_iter().filter(|doubt| !self.kept.contains(&doubt.message)).collect()
+    }
+
+    fn open_doubts(&self) -> Vec<Doubt> {
+        self.doubts_about(&self.sheet)
+    }
+
+    /// Shows the summary and takes corrections, until it is confirmed.
+    fn review(&mut self) -> Result<(), String> {
+        loop {
+            let draft = self.sheet.draft();
+            eprintln!("\n{}\n{}", sketch(&draft.parts), self.sheet.summary());
+            doubts(&draft).iter().for_each(|doubt| eprintln!("{doubt}\n"));
+            // Enter must not wave through what was never questioned, such as a gantry over a lowered height.
+            let is_clear = self.open_doubts().is_empty();
+            let choices = if is_clear { "Y/n" } else { "y/n" };
+            let question = format!("Write this? To change a line, type its first word [{choices}]");
+            loop {
+                let line = self.prompt.text(&question)?.to_lowercase();
+                match (line.as_str(), ENTRIES.iter().find(|(word, ..)| word.eq_ignore_ascii_case(&line))) {
+                    ("y" | "yes", _) => return Ok(()),
+                    ("", _) if is_clear => return Ok(()),
+                    ("n" | "no", _) => return Err("the summary was not confirmed, so nothing was written".to_owned()),
+                    (_, Some(&(_, first, end))) => break self.correct(first, end)?,
+                    (line, None) if prompt::is_back(line) => {
+                        let last = self.undo().unwrap_or(self.sheet.last_question());
+                        break self.ask_from(last)?;
+                    }
+                    _ => eprintln!("  Answer y or n, or type one of the words and letters on the left."),
+                }
+            }
+        }
+    }
+
+    /// Asks for one line of the summary again. `back` from its first question leaves the line as it was.
+    fn correct(&mut self, first: Question, end: Option<Question>) -> Result<(), String> {
+        self.history.clear();
+        let mut next = Some(first);
+        while let Some(question) = next.filter(|&question| Some(question) != end) {
+            next = match self.ask(question)? {
+                Step::To(next) => next,
+                Step::Back => self.undo(),
+            };
+        }
+        self.history.clear();
+        Ok(())
+    }
+}
+
+/// Where a reply leads.
+enum Step {
+    /// To a question, or to the summary.
+    To(Option<Question>),
+    Back,
 }

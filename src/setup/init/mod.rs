@@ -1,9 +1,12 @@
 //! A new config: from a preset, from a slicer's profile, or from measurements.
 
 mod draft;
+mod excluded;
 mod interview;
 mod presets;
 mod profile;
+mod prompt;
+mod sheet;
 mod sketch;
 
 use std::path::Path;
@@ -12,13 +15,14 @@ use seqguard_gcode::Klipper;
 
 use self::draft::BedShape;
 pub use self::draft::{Draft, HostDraft, NOT_MEASURED, Volume};
-pub use self::interview::Interview;
+pub use self::interview::measure;
 pub use self::presets::{preset, preset_list};
 pub use self::profile::import;
+pub use self::prompt::Prompt;
 pub use self::sketch::sketch;
 use super::install::write_owned;
 use crate::agent::probe::{self, ProfileVolume};
-use crate::config::{Config, MoonrakerConfig, OctoPrintConfig};
+use crate::config::{Config, Doubt, MoonrakerConfig, OctoPrintConfig, Severity};
 
 /// Travel this far below zero is overhang beside a bed that starts at zero, not part of a centred bed.
 const OVERHANG: f64 = 40.0;
@@ -68,6 +72,20 @@ fn checked(draft: &Draft, host: Option<&HostDraft>) -> Result<(String, Config), 
     let text = draft.toml() + &host.map(HostDraft::toml).unwrap_or_default();
     let config = Config::parse(&text, Path::new("the new config"));
     config.map(|config| (text, config)).map_err(|error| format!("nothing was written: {error}"))
+}
+
+/// What `doctor` would question in a draft. One that does not even load is refused when it is written.
+fn doubts(draft: &Draft) -> Vec<Doubt> {
+    checked(draft, None).into_iter().flat_map(|(_, config)| config.doubts).map(|(_, doubt)| doubt).collect()
+}
+
+/// For figures that nobody can be asked about: fails on one that cannot be right, and warns of the unusual ones.
+fn vet(doubts: &[Doubt], way_out: &str) -> Result<(), String> {
+    if let Some(doubt) = doubts.iter().find(|doubt| doubt.severity == Severity::Impossible) {
+        return Err(format!("nothing was written. {doubt} {way_out}"));
+    }
+    doubts.iter().for_each(|doubt| eprintln!("warning: {doubt}"));
+    Ok(())
 }
 
 /// Writes the config, if it is one that loads. A config with a key in it is for its owner's eyes.

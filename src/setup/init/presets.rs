@@ -1,13 +1,17 @@
 //! Printers whose figures are published. None was measured for this program.
 
-use super::draft::{BedShape, Draft, HEAD_Z, PartDraft, Volume, head, part};
+use seqguard_geometry::{Convex, Rect};
 
-const ORCA: &str = "OrcaSlicer 2.3";
-const ORCA_PRUSA: &str = "OrcaSlicer 2.3 and PrusaSlicer";
-const ORCA_CURA: &str = "OrcaSlicer 2.3 and Cura";
-const ORCA_PRUSA_CURA: &str = "OrcaSlicer 2.3, PrusaSlicer and Cura";
-const ORCA_ELEGOO: &str = "OrcaSlicer 2.3 and ElegooSlicer";
-const ORCA_QIDI: &str = "OrcaSlicer 2.3 and QIDI Studio";
+use super::draft::{BedShape, Draft, HEAD_Z, PROFILE_MARGIN, PartDraft, Volume, head, part, round};
+
+const ORCA: &str = "OrcaSlicer 2.4";
+const ORCA_PRUSA: &str = "OrcaSlicer 2.4 and PrusaSlicer";
+const ORCA_CURA: &str = "OrcaSlicer 2.4 and Cura";
+const ORCA_PRUSA_CURA: &str = "OrcaSlicer 2.4, PrusaSlicer and Cura";
+const ORCA_CREALITY: &str = "OrcaSlicer 2.4 and Creality Print";
+const ORCA_PRUSA_CREALITY: &str = "OrcaSlicer 2.4, PrusaSlicer and Creality Print";
+const ORCA_ELEGOO: &str = "OrcaSlicer 2.4 and ElegooSlicer";
+const ORCA_QIDI: &str = "OrcaSlicer 2.4 and QIDI Studio";
 
 #[derive(Clone, Copy)]
 enum Head {
@@ -33,20 +37,15 @@ const PRESETS: &[Preset] = &[
     ("voron-switchwire", "Voron Switchwire", [250, 210, 240], Published(65., 36., 140., ORCA)),
     ("ender-3", "Creality Ender-3", [220, 220, 250], Published(55., 25., 0., ORCA_PRUSA_CURA)),
     ("ender-3-pro", "Creality Ender-3 Pro", [220, 220, 250], Published(55., 25., 0., ORCA_PRUSA_CURA)),
-    ("ender-3-s1", "Creality Ender-3 S1", [220, 220, 270], Published(55., 25., 0., ORCA_PRUSA)),
-    ("ender-3-v2", "Creality Ender-3 V2", [220, 220, 250], Published(55., 25., 0., ORCA_PRUSA)),
-    (
-        "ender-3-v3",
-        "Creality Ender-3 V3",
-        [220, 220, 250],
-        Published(70., 14., 140., "OrcaSlicer 2.3 and Creality Print"),
-    ),
+    ("ender-3-s1", "Creality Ender-3 S1", [220, 220, 270], Published(65., 25., 0., ORCA_PRUSA_CREALITY)),
+    ("ender-3-v2", "Creality Ender-3 V2", [220, 220, 250], Published(60., 25., 0., ORCA_PRUSA_CREALITY)),
+    ("ender-3-v3", "Creality Ender-3 V3", [220, 220, 250], Published(70., 14., 140., ORCA_CREALITY)),
     ("ender-3-v3-ke", "Creality Ender-3 V3 KE", [220, 220, 240], Published(90., 34., 0., ORCA_CURA)),
     ("ender-3-v3-se", "Creality Ender-3 V3 SE", [220, 220, 250], Published(90., 34., 0., ORCA)),
-    ("k1", "Creality K1", [220, 220, 250], Published(45., 45., 101., ORCA)),
-    ("k1c", "Creality K1C", [220, 220, 250], Published(45., 45., 101., ORCA)),
-    ("k1-se", "Creality K1 SE", [220, 220, 250], Published(45., 45., 101., ORCA)),
-    ("k1-max", "Creality K1 Max", [300, 300, 300], Published(62., 45., 101., ORCA_CURA)),
+    ("k1", "Creality K1", [220, 220, 250], Published(65., 45., 101., ORCA_CREALITY)),
+    ("k1c", "Creality K1C", [220, 220, 250], Published(65., 45., 101., ORCA_CREALITY)),
+    ("k1-se", "Creality K1 SE", [220, 220, 250], Published(65., 45., 101., ORCA_CREALITY)),
+    ("k1-max", "Creality K1 Max", [300, 300, 300], Published(65., 45., 101., ORCA_CURA)),
     ("k2-plus", "Creality K2 Plus", [350, 350, 350], Published(64., 24., 118., ORCA)),
     ("sovol-sv06", "Sovol SV06", [220, 220, 250], Published(65., 20., 140., ORCA_PRUSA)),
     ("sovol-sv06-plus", "Sovol SV06 Plus", [300, 300, 340], Published(65., 20., 140., ORCA_PRUSA)),
@@ -55,21 +54,42 @@ const PRESETS: &[Preset] = &[
     ("sovol-sv08", "Sovol SV08", [350, 350, 345], Published(65., 30., 140., ORCA_CURA)),
     ("sovol-sv08-max", "Sovol SV08 MAX", [500, 500, 500], Published(65., 36., 140., ORCA)),
     ("sovol-zero", "Sovol Zero", [152, 152, 152], Published(65., 36., 140., ORCA)),
-    ("neptune-4", "Elegoo Neptune 4", [225, 225, 265], Published(68., 34., 0., ORCA_ELEGOO)),
+    ("neptune-4", "Elegoo Neptune 4", [230, 230, 265], Published(68., 34., 0., ORCA_ELEGOO)),
     ("neptune-4-pro", "Elegoo Neptune 4 Pro", [230, 230, 265], Published(68., 34., 0., ORCA_ELEGOO)),
-    ("neptune-4-plus", "Elegoo Neptune 4 Plus", [320, 320, 385], Published(60., 10., 380., ORCA)),
-    ("neptune-4-max", "Elegoo Neptune 4 Max", [420, 420, 480], Published(68., 34., 0., ORCA_ELEGOO)),
+    ("neptune-4-plus", "Elegoo Neptune 4 Plus", [325, 325, 385], Published(68., 10., 380., ORCA_CREALITY)),
+    ("neptune-4-max", "Elegoo Neptune 4 Max", [426, 426, 480], Published(68., 34., 0., ORCA_ELEGOO)),
     ("centauri-carbon", "Elegoo Centauri Carbon", [256, 256, 256], Published(68., 36., 90., ORCA)),
     ("ratrig-v-core-3-300", "RatRig V-Core 3 300", [300, 300, 300], Published(45., 25., 140., ORCA_PRUSA)),
     ("ratrig-v-core-4-300", "RatRig V-Core 4 300", [300, 300, 300], Published(45., 25., 140., ORCA_PRUSA)),
     ("ratrig-v-core-4-500", "RatRig V-Core 4 Hybrid 500", [500, 500, 500], Published(45., 25., 140., ORCA_PRUSA)),
     ("ratrig-v-minion", "RatRig V-Minion", [180, 180, 180], Published(45., 25., 140., ORCA_PRUSA)),
     ("qidi-q1-pro", "Qidi Q1 Pro", [245, 245, 240], Published(70., 40., 120., ORCA_QIDI)),
-    ("qidi-q2", "Qidi Q2", [270, 270, 256], Published(75., 40., 120., ORCA_QIDI)),
+    ("qidi-q2", "Qidi Q2", [270, 270, 256], Published(75., 47., 152., ORCA_QIDI)),
     ("qidi-x-max-3", "Qidi X-Max 3", [325, 325, 315], Published(70., 30., 118., ORCA_QIDI)),
     ("qidi-x-plus-3", "Qidi X-Plus 3", [280, 280, 270], Published(65., 36., 140., ORCA)),
     ("qidi-x-plus-4", "Qidi X-Plus 4", [305, 305, 280], Published(72., 32., 135., ORCA_QIDI)),
 ];
+
+/// The heads in Cura's profiles whose corners stand out of the preset's circle, with the longer Y reach on both sides.
+const CURA_HEADS: &[(&str, Rect)] = &[
+    ("voron-0", Rect::new([-35., 35.], [-65., 65.])),
+    ("k1-max", Rect::new([-50., 25.], [-62., 62.])),
+    ("sovol-sv08", Rect::new([-35., 35.], [-65., 65.])),
+];
+
+/// The areas that OrcaSlicer's profiles exclude from the bed.
+const EXCLUDED: &[(&str, Rect)] = &[
+    ("centauri-carbon", Rect::new([246., 256.], [0., 20.])),
+    ("qidi-q1-pro", Rect::new([25., 115.], [240., 245.])),
+    ("qidi-q1-pro", Rect::new([208., 245.], [240., 245.])),
+    ("qidi-q2", Rect::new([0., 11.], [0., 16.])),
+    ("qidi-x-plus-4", Rect::new([293., 305.], [0., 20.])),
+    ("qidi-x-plus-4", Rect::new([0., 35.], [302., 305.])),
+];
+
+fn rows_of(table: &[(&str, Rect)], name: &str) -> Vec<Rect> {
+    table.iter().filter(|row| row.0 == name).map(|row| row.1).collect()
+}
 
 fn mk3s() -> Vec<PartDraft> {
     vec![
@@ -108,7 +128,7 @@ pub fn preset(wanted: &str) -> Result<Draft, String> {
     let key = plain(wanted);
     let exact = PRESETS.iter().find(|(name, title, ..)| plain(name) == key || plain(title) == key);
     let near: Vec<&Preset> = PRESETS.iter().filter(|(_, title, ..)| plain(title).contains(&key)).collect();
-    let &(_, title, [x, y, z], figures) = match (exact, &near[..]) {
+    let &(name, title, [x, y, z], figures) = match (exact, &near[..]) {
         (Some(found), _) | (None, &[found]) => found,
         (None, []) => {
             let likeness = |preset: &&Preset| strsim::jaro_winkler(&key, &plain(preset.0));
@@ -125,9 +145,10 @@ pub fn preset(wanted: &str) -> Result<Draft, String> {
     let (parts, margin, origin) = match figures {
         Outlined(parts) => (parts(), 0.0, "PrusaSlicer 2.9's geometries.json, with its safety allowance".to_owned()),
         Published(radius, gantry, lid, slicers) => {
-            let reach = [-radius, radius];
+            let corners = rows_of(CURA_HEADS, name).into_iter().flat_map(Rect::corners);
+            let outline = Convex::hull(corners.chain(round(radius).corners().iter().copied()));
             let origin = format!("the profiles of {slicers}, which often inherit them from other models");
-            (head(reach, reach, HEAD_Z, gantry, (lid > 0.0).then_some(lid)), 1.0, origin)
+            (head(outline, HEAD_Z, gantry, (lid > 0.0).then_some(lid), z.into()), PROFILE_MARGIN, origin)
         }
     };
     Ok(Draft {
@@ -136,7 +157,7 @@ pub fn preset(wanted: &str) -> Result<Draft, String> {
         is_measured: false,
         volume: Volume { bed: BedShape::Rectangle([0.0, x.into()], [0.0, y.into()]), height: z.into() },
         margin,
-        keep_out: Vec::new(),
+        keep_out: rows_of(EXCLUDED, name),
         parts,
     })
 }

@@ -7,10 +7,12 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use seqguard_geometry::{Rect, Vec2};
+use seqguard_geometry::{Convex, Rect, Vec2};
 use serde_json::Value;
 
-use super::draft::{BedShape, Draft, HEAD_Z, Range, Volume, head};
+use super::draft::{BedShape, Draft, HEAD_Z, PROFILE_MARGIN, Range, Volume, head, ranges, round};
+use super::{doubts, excluded, vet};
+use crate::config::Doubt;
 use crate::files;
 
 const MAX_BYTES: u64 = 8 << 20;
@@ -21,6 +23,15 @@ const MAX_ANCESTORS: usize = 16;
 /// Where a 3MF project keeps its settings.
 const PROJECT_SETTINGS: [&str; 3] =
     ["Metadata/project_settings.config", "Metadata/Slic3r_PE.config", "Metadata/SuperSlicer.config"];
+
+const RADIUS: [&str; 2] = ["extruder_clearance_radius", "extruder_clearance_max_radius"];
+
+/// The comments by which Cura signs a job.
+const CURA_SIGNATURES: [&str; 2] = [";Generated with Cura", ";GENERATOR.NAME:Cura"];
+
+const CURA_FILES: &str = "Give the printer's .def.json, from Cura's share/cura/resources/definitions, then with a second \
+                          --from its file in definition_changes (Help > Show Configuration Folder). Or take a \
+                          --preset, or measure with `seqguard init`";
 
 #[derive(Default)]
 struct Settings(BTreeMap<String, String>);
@@ -33,7 +44,11 @@ pub fn import(paths: &[PathBuf]) -> Result<Draft, String> {
     }
     let names: Vec<_> = paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
     let names = names.join(" and ");
-    settings.draft(&names).map_err(|error| format!("{names}: {error}"))
+    let draft = settings.draft(&names).map_err(|error| format!("{names}: {error}"))?;
+    let advice = "Correct it in the slicer's printer settings, or measure with `seqguard init`.";
+    let doubts: Vec<_> = doubts(&draft).into_iter().map(|doubt| Doubt { advice: advice.to_owned(), ..doubt }).collect();
+    vet(&doubts, "").map_err(|error| format!("{names}: {}", error.trim_end()))?;
+    Ok(draft)
 }
 
 fn text_of(reader: impl Read) -> Result<String, String> {
@@ -47,20 +62,27 @@ fn read(path: &Path, ancestors: usize) -> Result<Settings, String> {
     let text = match zip::ZipArchive::new(BufReader::new(open()?)) {
         Ok(mut archive) => {
             let name = PROJECT_SETTINGS.into_iter().find(|name| archive.by_name(name).is_ok());
-            let name = name.ok_or("the archive holds no slicer settings. Unzip it and give the printer's profile")?;
+            let Some(name) = name else {
+                if seqguard_gcode::open(path).is_ok() {
+                    return of_job(path);
+                }
+                if archive.file_names().flatten().any(|name| name.starts_with("Cura/"))
+                    || path.extension().is_some_and(|end| end == "curaprofile")
+                {
+                    return Err(format!("Cura's projects and print profiles are not read. {CURA_FILES}"));
+                }
+                return Err("the archive holds no slicer settings. Unzip it and give the printer's profile".to_owned());
+            };
             text_of(archive.by_name(name).map_err(|error| error.to_string())?)?
         }
         Err(_) => text_of(open()?)?,
     };
     if !text.trim_start().starts_with('{') {
         let settings = Settings::from_lines(text.lines().map(str::to_owned))?;
-        if settings.0.contains_key("extruder_clearance_radius") || settings.0.contains_key("gantry_height") {
+        if settings.has_head() {
             return Ok(settings);
         }
-        // A job may be packed, or keep its settings at its far end.
-        let job = seqguard_gcode::open(path).map(|job| BufReader::new(job.text).split(b'\n').map_while(Result::ok));
-        let comments = job.into_iter().flatten().filter(|line| line.starts_with(b"; "));
-        let mut of_job = Settings::from_lines(comments.map(|line| seqguard_gcode::text::decode_text(&line)))?;
+        let mut of_job = of_job(path)?;
         of_job.0.extend(settings.0);
         return Ok(of_job);
     }
@@ -78,6 +100,28 @@ fn read(path: &Path, ancestors: usize) -> Result<Settings, String> {
     Ok(settings)
 }
 
+/// The settings in a job's comments. It may be packed, or keep them at its far end.
+fn of_job(path: &Path) -> Result<Settings, String> {
+    let job = seqguard_gcode::open(path).map(|job| BufReader::new(job.text).split(b'\n').map_while(Result::ok));
+    let (mut is_curas, mut has_moves) = (false, false);
+    let lines = job.into_iter().flatten().inspect(|line| {
+        is_curas |= CURA_SIGNATURES.iter().any(|signature| line.starts_with(signature.as_bytes()));
+        has_moves |= line.starts_with(b"G1 ");
+    });
+    let comments = lines.filter(|line| line.starts_with(b"; "));
+    let settings = Settings::from_lines(comments.map(|line| seqguard_gcode::text::decode_text(&line)))?;
+    match (is_curas, has_moves) {
+        _ if settings.has_head() => Ok(settings),
+        (true, _) => Err(format!("a job from Cura does not hold the size of the head. {CURA_FILES}")),
+        (false, true) if !settings.0.contains_key("bed_shape") && !settings.0.contains_key("printable_area") => {
+            Err("this job does not hold the printer's settings. Give the slicer's printer profile, take a --preset, \
+                 or measure with `seqguard init`"
+                .to_owned())
+        }
+        _ => Ok(settings),
+    }
+}
+
 /// Every number in a text such as `0x0,250x0` or `[[-26, 34], [32, 34]]`, in pairs.
 fn points(text: &str) -> Vec<[f64; 2]> {
     let words = text.split(|c: char| !c.is_ascii_digit() && !"-.e".contains(c));
@@ -86,8 +130,7 @@ fn points(text: &str) -> Vec<[f64; 2]> {
 }
 
 fn bounds(points: &[[f64; 2]]) -> (Range, Range) {
-    let Rect { min, max } = Rect::around(points.iter().map(|&[x, y]| Vec2::new(x, y)));
-    ([min.x, max.x], [min.y, max.y])
+    ranges(Rect::around(points.iter().map(|&[x, y]| Vec2::new(x, y))))
 }
 
 impl Settings {
@@ -121,8 +164,14 @@ impl Settings {
         }
     }
 
+    fn has_head(&self) -> bool {
+        RADIUS.iter().chain(&["gantry_height"]).any(|key| self.0.contains_key(*key))
+    }
+
+    /// The largest of these keys' values. Some of OrcaSlicer's profiles give a value as a list of one.
     fn number(&self, keys: &[&str]) -> Option<f64> {
-        keys.iter().filter_map(|key| self.0.get(*key)?.parse().ok()).reduce(f64::max)
+        let number = |key: &&str| self.0.get(*key)?.trim_matches(['[', '"', ']']).parse().ok();
+        keys.iter().filter_map(number).reduce(f64::max)
     }
 
     fn required(&self, keys: &[&str], range: std::ops::RangeInclusive<f64>) -> Result<f64, String> {
@@ -130,7 +179,12 @@ impl Settings {
         match self.number(keys) {
             Some(number) if range.contains(&number) => Ok(number),
             Some(number) => Err(format!("{name} is {number}, which cannot be right. Measure with `seqguard init`")),
-            None => Err(missing(name)),
+            None => Err(match self.0.get(*name) {
+                Some(text) if text.contains(',') && points(text).len() == 1 => {
+                    format!("{name} is {text:?}, with a decimal comma: write it with a point")
+                }
+                _ => missing(name),
+            }),
         }
     }
 
@@ -148,27 +202,46 @@ impl Settings {
             }
             let volume = self.cura_volume()?;
             let gantry = self.required(&["gantry_height"], 3.0..=volume.height - 1.0)?;
-            (volume, head(x, [-reach, reach], HEAD_Z, gantry, None))
+            let parts = head(Convex::rectangle(Rect::new(x, [-reach, reach])), HEAD_Z, gantry, None, volume.height);
+            (volume, parts)
         } else {
-            let radius =
-                self.required(&["extruder_clearance_radius", "extruder_clearance_max_radius"], 10.0..=300.0)?;
+            let radius = self.required(&RADIUS, 10.0..=300.0)?;
             let gantry =
                 self.required(&["extruder_clearance_height", "extruder_clearance_height_to_rod"], 3.0..=1000.0)?;
             let underside = self.number(&["nozzle_height"]).map_or(HEAD_Z, |height| height.min(HEAD_Z));
             let lid = self.number(&["extruder_clearance_height_to_lid"]);
-            (self.slic3r_volume()?, head([-radius, radius], [-radius, radius], underside, gantry, lid))
+            let volume = self.slic3r_volume()?;
+            let parts = head(round(radius), underside, gantry, lid, volume.height);
+            (volume, parts)
         };
-        let excluded = self.0.get("bed_exclude_area").map(|text| bounds(&points(text)));
+        let keep_out = if is_cura { self.cura_excluded(volume.bounds()) } else { self.slic3r_excluded() };
         let name = ["printer_settings_id", "printer_model", "name"].iter().filter_map(|key| self.0.get(*key));
         Ok(Draft {
             name: name.into_iter().find(|name| !name.is_empty()).map_or("printer", String::as_str).to_owned(),
             origin: format!("Figures from the slicer profile {names}, which may inherit them from another model"),
             is_measured: false,
             volume,
-            margin: 1.0,
-            keep_out: excluded.into_iter().filter(|(x, y)| x[0] < x[1] && y[0] < y[1]).collect(),
+            margin: PROFILE_MARGIN,
+            keep_out,
             parts,
         })
+    }
+
+    /// Cura measures these from the middle of the bed, with Y toward the front.
+    fn cura_excluded(&self, bed: Rect) -> Vec<Rect> {
+        let areas = self.0.get("machine_disallowed_areas").and_then(|text| serde_json::from_str(text).ok());
+        let areas: Vec<Vec<[f64; 2]>> = areas.unwrap_or_default();
+        let covers = areas.iter().flat_map(|area| {
+            excluded::rectangles(&area.iter().map(|&[x, y]| bed.center() + Vec2::new(x, -y)).collect::<Vec<_>>())
+        });
+        let tidy = |at: Vec2| Vec2::new((at.x * 100.0).round() / 100.0, (at.y * 100.0).round() / 100.0);
+        let on_bed = covers.map(|area| area.intersection(bed)).map(|it| Rect { min: tidy(it.min), max: tidy(it.max) });
+        on_bed.filter(|area| area.size().x > 0.0 && area.size().y > 0.0).collect()
+    }
+
+    fn slic3r_excluded(&self) -> Vec<Rect> {
+        let corners = self.0.get("bed_exclude_area").map(|text| points(text)).unwrap_or_default();
+        excluded::rectangles(&corners.iter().map(|&[x, y]| Vec2::new(x, y)).collect::<Vec<_>>())
     }
 
     fn cura_volume(&self) -> Result<Volume, String> {
