@@ -83,6 +83,7 @@ fn example_with(right: &str, wrong: &str) -> Home {
 #[test]
 fn a_figure_that_cannot_be_right_is_a_problem_and_an_unusual_one_a_warning() {
     let frame = |z| format!("y = [20, 50]\n[[printer.part]]\nname = \"lid\"\nz = {z}");
+    let fan = |keys| format!("y = [20, 50]\n[[printer.part]]\nname = \"fan\"\nx = [-37, 45]\n{keys}");
     for (right, wrong, level, line, reason) in [
         ("z = 28", "z = 280", "problem", 23, "nothing would ever hit it"),
         ("z = 28", "z = 170", "problem", 23, "far higher than gantries are"),
@@ -100,6 +101,10 @@ fn a_figure_that_cannot_be_right_is_a_problem_and_an_unusual_one_a_warning() {
         ("y = [20, 50]", "x = [20, 50]", "warning", 24, "runs along Y"),
         ("y = [20, 50]", &frame(1400), "problem", 27, "nothing would ever hit it"),
         ("y = [20, 50]", &frame(14), "warning", 27, "lower than x gantry"),
+        ("y = [20, 50]", "y = [-3.4, 3.4]", "warning", 24, "only 6.8 mm deep"),
+        ("y = [20, 50]", &fan("z = 6\ny = [-6.9, -0.9]"), "warning", 29, "no wider than the nozzle"),
+        ("y = [20, 50]", &fan("z = 6\ny = [-690, -9]"), "warning", 29, "690 mm to the front"),
+        ("y = [20, 50]", &fan("z = 230\ny = [-69, -9]"), "warning", 28, "higher than a head is tall"),
         ("x = [-4, 4]", "x = [-0.4, 0.4]", "warning", 12, "0.8 mm across"),
         ("x = [0, 250]", "x = [0, 25]", "problem", 4, "too small for a printer"),
         ("x = [0, 250]", "x = [0, 2500]", "problem", 4, "more than a metre"),

@@ -160,6 +160,9 @@ fn a_prusaslicer_config_is_read_from_a_file_or_a_job() {
     home.refused(&["init", "--from", "false.ini", "-o", "b.toml"], "cannot be right");
     home.write("slip.ini", ini.replace("= 20", "= 200"));
     home.refused(&["init", "--from", "slip.ini", "-o", "b.toml"], "is 200 mm above the tip");
+    home.write("tiny.ini", ini.replace("height = 210", "height = 45"));
+    let answer = home.run(&["init", "--from", "tiny.ini", "-o", "c.toml"]);
+    assert!(answer.status == 0 && answer.err.contains("warning: The printer's height is 45 mm"), "{}", answer.err);
     home.write("comma.ini", ini.replace("= 45", "= 45,5"));
     home.refused(&["init", "--from", "comma.ini", "-o", "b.toml"], "decimal comma");
 }

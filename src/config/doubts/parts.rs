@@ -16,7 +16,8 @@ const GANTRY_Z: RangeInclusive<f64> = 5.0..=100.0;
 /// A gantry that is higher than those, and than this share of the printer's height, is not just a large machine's.
 const GANTRY_SHARE: f64 = 0.4;
 
-/// A gantry is at least one rod deep.
+/// A gantry is at least one rod deep, and its rods are seldom thinner than this.
+const THINNEST_ROD: f64 = 8.0;
 const THINNEST_GANTRY: f64 = 5.0;
 
 /// The head hangs on the gantry, with no more than a carriage between them.
@@ -38,6 +39,8 @@ const NOZZLE_WIDTH: RangeInclusive<f64> = 2.0..=50.0;
 /// A lid can stand this far above the tallest print.
 const HEADROOM: f64 = 25.0;
 
+const OTHER_UNIT: &str = "Were those centimetres or inches? Give millimetres.";
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Nozzle,
@@ -58,6 +61,8 @@ struct Measured {
     z: f64,
     bounds: Rect,
     holds_tip: bool,
+    /// Whether its name says that it sits close to the nozzle, as a cable need not.
+    is_compact: bool,
     /// Whether it covers the bed along X, and along Y, wherever the nozzle is.
     spans: [bool; 2],
 }
@@ -131,8 +136,9 @@ fn measured(printer: &Printer) -> Vec<Measured> {
             _ if is(&["probe", "touch"]) => Role::Probe,
             _ => Role::Other,
         };
+        let is_compact = role == Role::Probe || is(&["hotend", "extruder", "fan", "duct", "shroud", "head"]);
         let holds_tip = part.outline.contains(Vec2::ZERO);
-        parts.push(Measured { index, name, role, z: part.z, bounds, holds_tip, spans });
+        parts.push(Measured { index, name, role, z: part.z, bounds, holds_tip, is_compact, spans });
     }
     // Of a shroud and the head above it, only the lower one is near the tip.
     let named_head = lowest(&parts, |part| part.role == Role::Head).map(|part| part.index);
@@ -181,6 +187,7 @@ fn height(part: &Measured, parts: &[Measured], printer: &Printer) -> Option<Doub
             (part.role == Role::Head && !has_block, "where a few millimetres are usual".to_owned())
         }
         Role::Head | Role::Probe if z > 0.0 && z < *HEAD_Z.start() => (false, "so it would drag on prints".to_owned()),
+        Role::Other if part.is_compact && z > *GANTRY_Z.end() => (false, "higher than a head is tall".to_owned()),
         _ => return None,
     };
     let usual = match part.role {
@@ -206,8 +213,7 @@ fn head_outline(head: &Measured, parts: &[Measured]) -> Vec<Doubt> {
         }
         let width = rounded(sides[0].1 + sides[1].1);
         if width < NARROWEST_HEAD {
-            let advice = "Were those centimetres or inches? Give millimetres.";
-            doubts.push(head.doubt(figure, Impossible, &format!("is only {width} mm across"), advice));
+            doubts.push(head.doubt(figure, Impossible, &format!("is only {width} mm across"), OTHER_UNIT));
             continue;
         }
         for (side, reach) in sides.into_iter().filter(|(_, reach)| !HEAD_REACH.contains(reach)) {
@@ -247,9 +253,9 @@ fn gantry_outline(gantry: &Measured, parts: &[Measured]) -> Option<Doubt> {
         }
     };
     let depth = rounded(sides[0].1 + sides[1].1);
-    if depth < THINNEST_GANTRY {
-        let advice = "Were those centimetres or inches? Give millimetres.";
-        return Some(gantry.doubt(figure, Impossible, &format!("is only {depth} mm deep"), advice));
+    if depth < THINNEST_ROD {
+        let severity = Severity::impossible_if(depth < THINNEST_GANTRY);
+        return Some(gantry.doubt(figure, severity, &format!("is only {depth} mm deep"), OTHER_UNIT));
     }
     let is_near = |part: &Measured| part.is_on_head() && part.bounds.grown(WIDEST_GAP).overlaps(gantry.bounds);
     if parts.iter().any(Measured::is_wide) && !parts.iter().any(is_near) {
@@ -265,12 +271,15 @@ fn small_outline(part: &Measured) -> Option<Doubt> {
     if width < *NOZZLE_WIDTH.start() || (part.role == Role::Nozzle && width > *NOZZLE_WIDTH.end()) {
         return Some(part.doubt(figure, Unusual, &format!("is {width} mm across"), measure_again(width, NOZZLE_WIDTH)));
     }
-    let is_in_nozzle = part.bounds.corners().iter().all(|corner| corner.length() < *HEAD_REACH.start());
-    if part.role != Role::Nozzle && part.z > 1.0 && is_in_nozzle {
-        let advice = "Were those centimetres or inches? Give millimetres.";
-        return Some(part.doubt(figure, Unusual, "is no larger than the nozzle", advice));
+    // A part that is as slim as the nozzle, and in line with it, is the nozzle or is in another unit.
+    let least = *HEAD_REACH.start();
+    let is_slim = |(_, [(_, low), (_, high)]): &(Figure, [(&str, f64); 2])| low.max(*high).max(low + high) < least;
+    if let Some((figure, _)) = part.axes().into_iter().find(is_slim).filter(|_| part.z > 1.0 || part.is_wide())
+        && part.role != Role::Nozzle
+    {
+        return Some(part.doubt(figure, Unusual, "is no wider than the nozzle", OTHER_UNIT));
     }
-    let mut axes = part.axes().into_iter().filter(|_| part.role == Role::Probe);
+    let mut axes = part.axes().into_iter().filter(|_| part.is_compact);
     axes.find_map(|(figure, sides)| too_far(part, figure, sides))
 }
 

@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use super::draft::{BedShape, Draft, HEAD_Z, PROFILE_MARGIN, Range, Volume, head, ranges, round};
 use super::{doubts, excluded, vet};
-use crate::config::Doubt;
+use crate::config::{Doubt, Figure, Severity};
 use crate::files;
 
 const MAX_BYTES: u64 = 8 << 20;
@@ -46,7 +46,13 @@ pub fn import(paths: &[PathBuf]) -> Result<Draft, String> {
     let names = names.join(" and ");
     let draft = settings.draft(&names).map_err(|error| format!("{names}: {error}"))?;
     let advice = "Correct it in the slicer's printer settings, or measure with `seqguard init`.";
-    let doubts: Vec<_> = doubts(&draft).into_iter().map(|doubt| Doubt { advice: advice.to_owned(), ..doubt }).collect();
+    let reworded = |doubt: Doubt| {
+        // The slicer shows its bed with every job, so a tiny one is that printer's. Few ever look at the head's figures.
+        let is_in_use = matches!(doubt.figure, Figure::Bed | Figure::MaxHeight);
+        let severity = if is_in_use { Severity::Unusual } else { doubt.severity };
+        Doubt { severity, advice: advice.to_owned(), ..doubt }
+    };
+    let doubts: Vec<Doubt> = doubts(&draft).into_iter().map(reworded).collect();
     vet(&doubts, "").map_err(|error| format!("{names}: {}", error.trim_end()))?;
     Ok(draft)
 }
