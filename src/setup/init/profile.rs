@@ -29,9 +29,9 @@ const RADIUS: [&str; 2] = ["extruder_clearance_radius", "extruder_clearance_max_
 /// The comments by which Cura signs a job.
 const CURA_SIGNATURES: [&str; 2] = [";Generated with Cura", ";GENERATOR.NAME:Cura"];
 
-const CURA_FILES: &str = "Give the printer's .def.json, from Cura's share/cura/resources/definitions, then with a second \
-                          --from its file in definition_changes (Help > Show Configuration Folder). Or take a \
-                          --preset, or measure with `seqguard init`";
+const CURA_FILES: &str = "\
+Give the printer's .def.json, from Cura's share/cura/resources/definitions, then with a second --from its file in \
+definition_changes (Help > Show Configuration Folder). Or take a --preset, or measure with `seqguard init`";
 
 #[derive(Default)]
 struct Settings(BTreeMap<String, String>);
@@ -47,7 +47,7 @@ pub fn import(paths: &[PathBuf]) -> Result<Draft, String> {
     let draft = settings.draft(&names).map_err(|error| format!("{names}: {error}"))?;
     let advice = "Correct it in the slicer's printer settings, or measure with `seqguard init`.";
     let reworded = |doubt: Doubt| {
-        // The slicer shows its bed with every job, so a tiny one is that printer's. Few ever look at the head's figures.
+        // The slicer shows its bed with every job, so a tiny one is real. Few ever look at the head's figures.
         let is_in_use = matches!(doubt.figure, Figure::Bed | Figure::MaxHeight);
         let severity = if is_in_use { Severity::Unusual } else { doubt.severity };
         Doubt { severity, advice: advice.to_owned(), ..doubt }
