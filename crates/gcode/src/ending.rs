@@ -89,7 +89,13 @@ impl Ending {
         match () {
             () if self.settings_open || (self.header && !(closed && self.moves > 0)) => Completeness::CutOff,
             () if !self.extruded && self.moves <= self.strange_commands => Completeness::NotGcode,
-            () if self.end_code || self.footer => Completeness::Whole,
+            () if self.end_code || self.footer => {
+                if self.extruded {
+                    Completeness::Whole
+                } else {
+                    Completeness::Dry
+                }
+            }
             () if self.ragged.is_some_and(|line| line == Ragged::Extrusion || is_hot) => Completeness::Ragged,
             () if !self.extruded => Completeness::Dry,
             () if is_hot => Completeness::LeftHot,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use seqguard_geometry::{Rect, Vec2, Vec3};
 
 use super::cancel::Cancelling;
-use super::doubts::{Doubts, Weight};
+use super::doubts::{Cause, Doubts, Weight};
 use super::field::{Contact, Overflow};
 use super::findings::{Collision, Findings, Notes, PrintedObject};
 use super::guard::Guard;
@@ -52,6 +52,8 @@ struct Hit {
     while_extruding: bool,
     /// For a travel, known once the next extrusion comes.
     printing: Option<ObjectId>,
+    /// It is only possible, because of this.
+    depends_on: Option<Cause>,
 }
 
 /// The observer that checks.
@@ -68,6 +70,10 @@ pub struct Checker<'a> {
     cancelling: Cancelling,
     warnings: Notes,
     hits: Vec<Hit>,
+    /// How many certain hits there have been, listed or not.
+    hit_count: u64,
+    /// The line on which a macro's ways have parted, and the number of hits before that.
+    fork: (u64, usize),
     /// A travel has gone wrong since the last extrusion.
     travel_is_low: bool,
     printing: Option<ObjectId>,
@@ -89,10 +95,12 @@ impl<'a> Checker<'a> {
             purpose,
             objects: Objects::new(bed, names),
             guard: Guard::new(printer, overflow),
-            doubts: Doubts::default(),
+            doubts: Doubts::new(setup),
             cancelling: Cancelling::default(),
             warnings: Notes::default(),
             hits: Vec::new(),
+            hit_count: 0,
+            fork: (0, 0),
             travel_is_low: false,
             printing: None,
             on_bed: bed.grown(OFF_BED),
@@ -146,7 +154,9 @@ impl<'a> Checker<'a> {
             let weight = self.doubts.below_top(step, self.line);
             self.note(weight);
         }
+        let depends_on = self.doubts.strayed.as_ref().filter(|_| step.is_stand_in).cloned();
         for (part, contact) in self.guard.sweep(from, to) {
+            self.hit_count += u64::from(depends_on.is_none());
             let (nozzle, printing) = (from + (to - from) * contact.along, self.printing.filter(|_| step.extrudes));
             // Mending sweeps every travel afresh, and needs only the first few to tell the user of.
             if self.purpose == Purpose::Report || self.hits.len() < 100 {
@@ -157,9 +167,14 @@ impl<'a> Checker<'a> {
                     nozzle,
                     while_extruding: step.extrudes,
                     printing,
+                    depends_on: depends_on.clone(),
                 });
             }
             self.note(if step.extrudes { Weight::Lasting } else { Weight::Liftable });
+        }
+        if depends_on.is_some() {
+            // The same meeting may yet come for certain.
+            self.guard.forget();
         }
         self.has_seen_enough |= self.hits.len() >= MOST_COLLISIONS || self.is_spoilt();
     }
@@ -222,6 +237,8 @@ impl<'a> Checker<'a> {
         if !self.has_seen_enough {
             self.judge_ending(state)?;
         }
+        let weight = self.doubts.weigh_z_homing(self.objects.is_sequential(), &mut self.warnings);
+        self.note(weight);
         if state.memory.is_copying && self.objects.is_sequential() {
             self.doubts.notes.add("second carriage", 1, || {
                 "a second carriage copies or mirrors this job, and neither it nor its copies are followed. Print \
@@ -233,7 +250,16 @@ impl<'a> Checker<'a> {
         let names = self.objects.display_names();
         let name = |id: ObjectId| names[usize::from(id)].clone();
         let mut seen = HashSet::new();
-        let collisions = self.hits.iter().map(|hit| Collision {
+        for hit in &self.hits {
+            let Some(cause) = &hit.depends_on else { continue };
+            let message = || cause.of_possible_hit(&self.setup.printer.parts[hit.part].name, &name(hit.contact.owner));
+            if hit.while_extruding || cause.line != hit.line {
+                self.doubts.notes.add(&cause.command, hit.line, message);
+            } else {
+                self.doubts.notes.add_guardable(&cause.command, hit.line, message);
+            }
+        }
+        let collisions = self.hits.iter().filter(|hit| hit.depends_on.is_none()).map(|hit| Collision {
             line: hit.line,
             part: hit.part,
             hit: name(hit.contact.owner),
@@ -345,8 +371,7 @@ impl Observer for Checker<'_> {
     fn event(&mut self, event: Event) {
         match event {
             Event::Doubt(doubt) => {
-                let is_sequential = self.objects.is_sequential();
-                let weight = self.doubts.weigh(doubt, self.line, &mut self.guard, is_sequential, &mut self.warnings);
+                let weight = self.doubts.weigh(doubt, self.line, &mut self.guard);
                 self.note(weight);
             }
             Event::Stops(at_what) => {
@@ -354,6 +379,23 @@ impl Observer for Checker<'_> {
                     .add(at_what, self.line, || format!("Klipper will stop the job here with an error, at {at_what}."));
             }
             Event::Pauses => {}
+            Event::Forks => self.fork = (self.line, self.hits.len()),
+            // Each way must meet an object for itself.
+            Event::SwitchesBranch => self.guard.forget(),
+            Event::Joins(fork, outcome) => {
+                let cause = Cause::of_fork(fork, self.fork.0);
+                if !outcome.all_collide {
+                    let certain = self.hits[self.fork.1..].iter_mut().filter(|hit| hit.depends_on.is_none());
+                    certain.for_each(|hit| hit.depends_on = Some(cause.clone()));
+                }
+                if outcome.end_apart {
+                    self.doubts.strayed = Some(cause);
+                }
+            }
         }
+    }
+
+    fn collisions(&self) -> Option<u64> {
+        Some(self.hit_count)
     }
 }

@@ -60,10 +60,10 @@ impl Guard {
         self.field.tallest
     }
 
-    /// Whether something stands higher than a nozzle at `z` may graze.
+    /// Whether something stands higher than a nozzle at `z` may graze. No nozzle is really below the bed.
     #[inline]
     pub fn is_below_top(&self, z: f64) -> bool {
-        z + (GRAZE + LEVEL) < self.field.tallest
+        z + (GRAZE + LEVEL) < self.field.tallest && GRAZE + LEVEL < self.field.tallest
     }
 
     /// Lays an extrusion. Returns whether all of it is on the field.

@@ -104,5 +104,6 @@ fn feed(lines: &mut Lines<impl Read>, machine: &mut Machine, checker: &mut Check
             break;
         }
     }
+    machine.join_branches(checker);
     Ok(())
 }

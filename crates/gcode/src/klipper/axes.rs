@@ -34,7 +34,7 @@ pub(super) fn cone_start(config: &Sections) -> Option<f64> {
     heights.map(|(endstop, arm)| endstop + (arm * arm - radius * radius).sqrt() - arm).reduce(f64::min)
 }
 
-pub(super) fn home(config: &Sections) -> Option<Home> {
+fn home(config: &Sections) -> Option<Home> {
     if is_delta(config) {
         return Some(Home { corner: Vec2::new(0.0, 0.0), z_at: None, z_at_top: true });
     }
@@ -48,6 +48,31 @@ pub(super) fn home(config: &Sections) -> Option<Home> {
     Some(Home { corner, z_at, z_at_top: ends.is_some_and(|(endstop, top)| endstop > top / 2.0) })
 }
 
-pub(super) fn home_lift(config: &Sections) -> f64 {
-    config.number("safe_z_home", "z_hop").or(config.number("beacon", "home_z_hop")).unwrap_or(0.0)
+/// The first axis whose range holds nothing.
+pub(super) fn reversed((least, greatest): (Vec3, Vec3)) -> Option<char> {
+    let axes = [('x', least.x, greatest.x), ('y', least.y, greatest.y), ('z', least.z, greatest.z)];
+    axes.into_iter().find(|(_, least, greatest)| least >= greatest).map(|(axis, ..)| axis)
+}
+
+/// How the printer homes, short of a `[homing_override]`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Homing {
+    /// From the endstops, `[safe_z_home]` and the kinematics.
+    pub home: Option<Home>,
+    /// Homing first rises to this height.
+    pub z_hop: f64,
+    pub y_before_x: bool,
+    /// After Z, the head goes back to where X and Y had left it.
+    pub moves_back: bool,
+}
+
+impl Homing {
+    pub(super) fn of(config: &Sections) -> Self {
+        Self {
+            home: home(config),
+            z_hop: config.number("safe_z_home", "z_hop").or(config.number("beacon", "home_z_hop")).unwrap_or(0.0),
+            y_before_x: ["safe_z_home", "beacon"].iter().any(|section| config.is_on(section, "home_y_before_x")),
+            moves_back: config.is_on("safe_z_home", "move_to_previous"),
+        }
+    }
 }

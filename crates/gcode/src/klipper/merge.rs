@@ -1,165 +1,100 @@
-//! Makes one G-code of the paths through a macro, if the head moves alike on all of them.
+//! Makes one branch of all the paths through a macro on which the head moves alike.
 
 use std::collections::BTreeSet;
 
-use super::commands::{Commands, Effect, Written, parameter, split};
-use super::template::value::{MARK, marked_source};
-use super::variables::SAVED;
+use super::commands::{Commands, RETURN, Script, parameter, split};
+use super::steps::{self, Step};
+use super::summary::{Summary, Written};
+use super::template::GUESSED;
 use crate::machine::{Action, Motion};
-use crate::read::Name;
 
-/// One path's G-code, and the unknown state at which it parts from the path before.
-pub(super) struct Branch<'a> {
-    lines: Vec<(String, Effect)>,
-    fork: &'a str,
+/// One path's G-code.
+pub(super) struct Path<'a> {
+    lines: Vec<(&'a str, Summary)>,
 }
 
-/// Whether coordinates and extrusion are absolute.
+/// Whether coordinates and extrusion are relative.
 type Modes = (bool, bool);
 
-pub(super) struct Merged {
-    pub(super) gcode: String,
-    /// Whether heaters or the fan were set in a way that `gcode` does not show.
-    pub(super) hides_outputs: bool,
+/// The lines that may move the head with the modes that each is read in, and the modes at the end.
+type Course<'a> = (Vec<(&'a str, Modes)>, Modes);
+
+/// The lines that run: up to a `RETURN`, and without blank ones.
+pub(super) fn lines(gcode: &str) -> impl Iterator<Item = &str> {
+    let returns = |line: &str| line.split(';').next().is_some_and(|code| code.trim().eq_ignore_ascii_case(RETURN));
+    gcode.split('\n').map(str::trim).filter(|line| !line.is_empty()).take_while(move |line| !returns(line))
 }
 
-impl<'a> Branch<'a> {
-    pub(super) fn new(commands: &Commands, gcode: &str, fork: &'a str) -> Self {
-        let lines = gcode.lines().map(|line| without_unknown_speed(commands, line.trim()));
-        let lines = lines.filter(|line| !line.is_empty()).map(|line| (commands.effect(&line), line));
-        Self { lines: lines.map(|(effect, line)| (line, effect)).collect(), fork }
+/// What an inert block may have written, if this is the line that says that it ran by a guess.
+pub(super) fn guessed<'s>(script: &'s Script, line: &str) -> Option<&'s BTreeSet<Written>> {
+    script.guessed.get(line.strip_prefix(GUESSED)?.trim().parse::<usize>().ok()?)
+}
+
+impl<'a> Path<'a> {
+    pub(super) fn new(commands: &Commands, script: &Script, gcode: &'a str) -> Self {
+        let summary = |line: &str| match guessed(script, line) {
+            Some(writes) => Summary { writes: writes.clone(), ..Summary::default() },
+            None => commands.summary(line),
+        };
+        Self { lines: lines(gcode).map(|line| (line, summary(line))).collect() }
     }
 
-    pub(super) fn lines(&self) -> &[(String, Effect)] {
-        &self.lines
-    }
-
-    pub(super) fn moves(&self) -> bool {
-        self.lines.iter().any(|(_, effect)| *effect == Effect::Moves)
-    }
-
-    /// The lines that may move the head with the modes that each is read in, and the modes at the end.
-    fn motion(&self, now: &Motion, extrudes: bool) -> (Vec<(&str, Modes)>, Modes) {
-        let mut modes = (!now.relative, !now.relative_e && extrudes);
-        let mut motion: Vec<(&str, Modes)> = Vec::new();
-        for (line, effect) in &self.lines {
-            match *effect {
-                Effect::Coordinates(absolute) => modes.0 = absolute,
-                Effect::Extrusion(absolute) => modes.1 = absolute && extrudes,
-                Effect::Moves => match motion.pop_if(|(saving, _)| restores(saving, line)) {
+    /// Paths with the same course move the head alike.
+    pub(super) fn course(&self, commands: &Commands, now: &Motion) -> Course<'a> {
+        let (mut course, mut modes) = (Vec::<(&str, Modes)>::new(), (now.relative, now.relative_e));
+        for (line, _) in self.lines.iter().filter(|(_, summary)| !summary.is_still()) {
+            match commands.action(&split(line).0) {
+                Some(Action::RelativeAxes(relative)) => modes.0 = relative,
+                Some(Action::RelativeExtrusion(relative)) => modes.1 = relative,
+                _ => match course.pop_if(|(saving, _)| restores(commands, saving, line)) {
                     Some((_, saved)) => modes = saved,
-                    None => motion.push((line, modes)),
+                    None => course.push((line, modes)),
                 },
-                Effect::Still(_) | Effect::Feeds => {}
             }
         }
-        (motion, modes)
+        (course, modes)
     }
 
-    /// The lines that write `what`, each with the number of moves before it.
+    /// The still lines that write `what`, each with the number of other lines before it.
     fn writers(&self, what: &Written) -> Vec<(usize, &str)> {
-        let mut moves = 0;
-        let writers = self.lines.iter().filter_map(|(line, effect)| {
-            moves += usize::from(*effect == Effect::Moves);
-            matches!(effect, Effect::Still(writes) if writes.contains(what)).then_some((moves, line.as_str()))
+        let mut others = 0;
+        let writers = self.lines.iter().filter_map(|(line, summary)| {
+            others += usize::from(!summary.is_still());
+            (summary.is_still() && summary.writes.contains(what)).then_some((others, *line))
         });
         writers.collect()
     }
 
-    pub(super) fn writes(&self) -> impl Iterator<Item = &Written> {
-        self.lines
-            .iter()
-            .filter_map(|(_, effect)| if let Effect::Still(writes) = effect { Some(writes) } else { None })
-            .flatten()
+    fn writes(&self) -> impl Iterator<Item = &Written> {
+        self.lines.iter().filter(|(_, summary)| summary.is_still()).flat_map(|(_, summary)| &summary.writes)
     }
 }
 
 /// Whether `line` just undoes a `SAVE_GCODE_STATE`.
-fn restores(saving: &str, line: &str) -> bool {
+fn restores(commands: &Commands, saving: &str, line: &str) -> bool {
     let ((first, saved), (second, restored)) = (split(saving), split(line));
-    [&first, &second].map(|name| Action::of(Name::parse(name))) == [Action::SaveState, Action::RestoreState]
+    [&first, &second].map(|name| commands.action(name)) == [Some(Action::SaveState), Some(Action::RestoreState)]
         && parameter(&saved, "NAME") == parameter(&restored, "NAME")
         && parameter(&restored, "MOVE").is_none_or(|flag| flag == "0")
 }
 
-/// Drops the words of a move that only say how fast it goes, where they are unknown.
-fn without_unknown_speed(commands: &Commands, line: &str) -> String {
-    let (name, mut words) = split(line);
-    let speeds: &[&str] = match commands.action(&name) {
-        _ if !line.contains(MARK) => return line.to_owned(),
-        Some(action) if action.is_move() => &["F", "f"],
-        Some(Action::Resume | Action::RestoreState | Action::SetOffset) => &["VELOCITY=", "MOVE_SPEED="],
-        _ => return line.to_owned(),
-    };
-    words.retain(|word| !word.split_once(MARK).is_some_and(|(start, _)| speeds.contains(&start)));
-    format!("{name} {}", words.join(" "))
-}
+/// The steps of the first of `paths`, which all have one course. What they write differently is unknown.
+pub(super) fn merge(commands: &Commands, paths: &[Path]) -> Vec<Step> {
+    let Some((first, others)) = paths.split_first() else { return Vec::new() };
+    let written: BTreeSet<&Written> = paths.iter().flat_map(Path::writes).collect();
+    let differs = |what: &&Written| others.iter().any(|other| other.writers(what) != first.writers(what));
+    let unsure: BTreeSet<&Written> = written.into_iter().filter(differs).collect();
+    let forget = |what: &Written| Step::Forget(what.clone());
 
-fn depends_on(source: &str) -> String {
-    format!("its moves depend on {source}, which the checker does not simulate")
-}
-
-/// The line that makes a variable unknown from there on.
-pub(super) fn forgetting(written: &Written) -> String {
-    match written {
-        Written::Outputs => String::new(),
-        Written::Variable(owner, name) if owner == SAVED => {
-            format!("SAVE_VARIABLE VARIABLE={name} VALUE={MARK}{name}\n")
+    let mut steps: Vec<Step> = unsure.iter().copied().map(forget).collect();
+    for (line, summary) in &first.lines {
+        if line.starts_with(GUESSED) {
+            steps.extend(summary.writes.iter().map(forget));
+            continue;
         }
-        Written::Variable(owner, name) => {
-            format!("SET_GCODE_VARIABLE MACRO={owner} VARIABLE={name} VALUE={MARK}{name}\n")
-        }
+        steps.extend(steps::of_line(commands, line));
+        // Another path may write it after any of these lines.
+        steps.extend(summary.writes.iter().filter(|what| unsure.contains(what)).map(forget));
     }
-}
-
-/// Whether the unknown values of a line stand only as parameters that we read back ourselves.
-fn hands_on(commands: &Commands, line: &str) -> bool {
-    let (name, words) = split(line);
-    match commands.action(&name) {
-        Some(action) => {
-            matches!(action, Action::SetVariable | Action::SaveVariable) && commands.effect(line) != Effect::Moves
-        }
-        None => {
-            let is_value = |word: &&str| word.split_once(MARK).is_none_or(|(start, _)| start.contains('='));
-            !name.chars().nth(1).is_some_and(|second| second.is_ascii_digit()) && words.iter().all(is_value)
-        }
-    }
-}
-
-/// Fails with the reason if the head does not move alike on every branch.
-pub(super) fn merge(commands: &Commands, first: &Branch, others: &[Branch], now: &Motion) -> Result<Merged, String> {
-    // With a nozzle too cold to extrude, the mode of extrusion is of no consequence.
-    let differs = |other: &&Branch| {
-        let extrudes = !other.fork.ends_with("can_extrude");
-        other.motion(now, extrudes) != first.motion(now, extrudes)
-    };
-    if let Some(other) = others.iter().find(differs) {
-        return Err(depends_on(other.fork));
-    }
-    let written: BTreeSet<&Written> = first.writes().chain(others.iter().flat_map(Branch::writes)).collect();
-    let is_unsure = |what: &&Written| others.iter().any(|other| other.writers(what) != first.writers(what));
-    let unsure: BTreeSet<&Written> = written.into_iter().filter(is_unsure).collect();
-    let mut merged = Merged {
-        gcode: unsure.iter().map(|what| forgetting(what)).collect(),
-        hides_outputs: unsure.contains(&Written::Outputs),
-    };
-    let texts: Vec<BTreeSet<&String>> =
-        others.iter().map(|other| other.lines.iter().map(|(line, _)| line).collect()).collect();
-    for (line, effect) in &first.lines {
-        let unreadable = marked_source(line).filter(|_| !hands_on(commands, line));
-        match (effect, unreadable) {
-            (Effect::Still(writes), unreadable) => {
-                let is_kept = unreadable.is_none() && texts.iter().all(|other| other.contains(line));
-                if is_kept {
-                    merged.gcode.extend([line, "\n"]);
-                }
-                merged.hides_outputs |= !is_kept && writes.contains(&Written::Outputs);
-                merged.gcode.extend(writes.iter().filter(|what| !is_kept || unsure.contains(what)).map(forgetting));
-            }
-            (Effect::Feeds, Some(_)) => {}
-            (_, Some(source)) => return Err(depends_on(&source)),
-            (_, None) => merged.gcode.extend([line, "\n"]),
-        }
-    }
-    Ok(merged)
+    steps
 }

@@ -3,26 +3,29 @@
 mod axes;
 mod cfg;
 mod commands;
+mod expand;
 mod facts;
 mod merge;
 mod status;
+mod steps;
+mod summary;
 mod template;
 #[cfg(test)]
 mod tests;
 mod variables;
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use seqguard_geometry::{Home, Vec3};
+use seqguard_geometry::Vec3;
 
-use self::commands::{Commands, Effect, Target, Written};
+pub(crate) use self::axes::Homing;
+use self::commands::{Commands, Target};
+pub(crate) use self::expand::{Call, Expansion};
 use self::facts::Facts;
-use self::merge::Branch;
-use self::template::value::{self, MARK, thaw, unknown};
-use self::variables::{SAVED, Variables};
-use crate::machine::{Action, Motion, State};
-use crate::read::words::{Name, Parameters};
+pub(crate) use self::steps::Step;
+use self::variables::Variables;
+use crate::machine::state::SetVariables;
 
 /// Why a Klipper config cannot be read.
 #[derive(Debug, thiserror::Error)]
@@ -34,14 +37,13 @@ pub struct KlipperConfigError(String);
 pub struct Klipper {
     /// The least and the greatest position of the toolhead.
     pub limits: Option<(Vec3, Vec3)>,
-    /// From the endstops, `[safe_z_home]` and the kinematics.
-    pub(crate) home: Option<Home>,
-    /// `z_hop` of `[safe_z_home]`: homing first rises to this height.
-    pub(crate) home_lift: f64,
+    pub(crate) homing: Homing,
     /// `z_hop_height` of Kalico's `[firmware_retraction]`.
     pub(crate) retract_lift: f64,
     /// Its `clear_zhop_on_z_moves`.
     pub(crate) retract_lift_ends_on_z_move: bool,
+    /// What the timers that run at start-up make of the variables. The first machine works it out.
+    pub(crate) set_at_start_up: OnceLock<SetVariables>,
     facts: Arc<Facts>,
     commands: Arc<Commands>,
     defaults: Arc<Variables>,
@@ -50,7 +52,7 @@ pub struct Klipper {
 /// What a command name stands for on this printer.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Meaning {
-    /// A `[gcode_macro]`: call [`Klipper::expand`].
+    /// A `[gcode_macro]`: see [`Klipper::macro_call`].
     Macro,
     /// The name that `rename_existing` gave to this built-in command.
     Renamed(String),
@@ -58,17 +60,6 @@ pub enum Meaning {
     Absent,
     /// The config says nothing of it.
     Other,
-}
-
-/// What calling a macro comes to.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Expansion {
-    /// The G-code that it runs.
-    Gcode(String),
-    /// It raises an error, which stops the job.
-    Raises(String),
-    /// Its moves cannot be told, for this reason.
-    Unclear(String),
 }
 
 impl Klipper {
@@ -85,15 +76,21 @@ impl Klipper {
         } else {
             Facts::from_config(cfg::parse(text, path)?)
         };
+        if let Some(axis) = facts.limits.and_then(axes::reversed) {
+            return Err(KlipperConfigError(format!(
+                "{}: the {axis} axis has a position_min that is not below its position_max. Correct [stepper_{axis}].",
+                path.display()
+            )));
+        }
         let retract_lift = facts.sections.number("firmware_retraction", "z_hop_height").unwrap_or(0.0);
         let commands = Commands::new(&facts.sections, retract_lift > 0.0);
         Ok(Self {
             limits: facts.limits,
-            home: axes::home(&facts.sections),
-            home_lift: axes::home_lift(&facts.sections),
+            homing: Homing::of(&facts.sections),
+            set_at_start_up: OnceLock::new(),
             retract_lift,
             retract_lift_ends_on_z_move: facts.sections.is_on("firmware_retraction", "clear_zhop_on_z_moves"),
-            defaults: Arc::new(Variables::configured(&facts, &commands)),
+            defaults: Arc::new(Variables::configured(&facts)),
             facts: Arc::new(facts),
             commands: Arc::new(commands),
         })
@@ -144,155 +141,18 @@ impl Klipper {
         }
     }
 
-    /// Renders a macro. `params` has upper-case keys; `raw` is the text after the name.
-    pub(crate) fn expand(&self, name: &str, params: &Parameters, raw: &str, state: &mut State) -> Expansion {
-        match self.commands.targets.get(name).cloned() {
-            Some(Target::Script(section)) => self.run(&section, params, raw, state),
-            _ => Expansion::Unclear("it is not a macro of this printer".to_owned()),
-        }
+    /// The upper-case ids of the timers that run when Klipper starts, the earliest first.
+    pub(crate) fn start_up_timers(&self) -> Vec<&str> {
+        let delay =
+            |section: &str| self.facts.sections.number(section, "initial_duration").filter(|delay| *delay > 0.0);
+        let timers = self.commands.timers.iter();
+        let mut timers: Vec<_> = timers.filter_map(|(id, section)| Some((delay(section)?, id.as_str()))).collect();
+        timers.sort_by(|a, b| a.0.total_cmp(&b.0));
+        timers.into_iter().map(|(_, id)| id).collect()
     }
 
-    /// Renders `[homing_override]`, if there is one and it takes over a `G28` with these parameters.
-    /// A `G28` in the result is the built-in one.
-    pub(crate) fn expand_homing(&self, params: &Parameters, state: &mut State) -> Option<Expansion> {
-        let section = self.facts.sections.get("homing_override")?;
-        let taken = section.get("axes").unwrap_or("XYZ").to_uppercase();
-        let asked: Vec<&str> = ["X", "Y", "Z"].into_iter().filter(|axis| params.contains_key(*axis)).collect();
-        if !asked.is_empty() && !asked.iter().any(|axis| taken.contains(axis)) {
-            return None;
-        }
-        // `set_position_z` relabels the place where the head stands until the axis is homed, as G92 does.
-        let (motion, mut relabel) = (state.motion, String::new());
-        let Motion { at, base, origin, .. } = &mut state.motion;
-        let axes = [
-            ('x', &mut at.x, &mut base.x, origin.x),
-            ('y', &mut at.y, &mut base.y, origin.y),
-            ('z', &mut at.z, &mut base.z, origin.z),
-        ];
-        for (axis, at, base, origin) in axes {
-            if let Some(place) = section.number(&format!("set_position_{axis}")) {
-                (*at, *base) = (place, origin);
-                relabel += &format!("G92 {}{}\n", axis.to_ascii_uppercase(), place - origin);
-            }
-        }
-        let raw: Vec<String> = params.iter().filter(|(key, _)| *key != "G").map(|(k, v)| format!("{k}{v}")).collect();
-        let expansion = self.run("homing_override", params, &raw.join(" "), state);
-        state.motion = motion;
-        Some(match expansion {
-            Expansion::Gcode(gcode) => Expansion::Gcode(relabel + &gcode),
-            other => other,
-        })
-    }
-
-    /// Follows `SET_GCODE_VARIABLE`, `SAVE_VARIABLE` and `UPDATE_DELAYED_GCODE`. Returns the reason if the
-    /// command sets off moves that cannot be followed.
-    pub(crate) fn remember(&self, action: Action, params: &Parameters, state: &mut State) -> Option<String> {
-        let owner = match action {
-            Action::SetVariable => params.get("MACRO")?,
-            Action::SaveVariable => SAVED,
-            Action::SetTimer if params.get("DURATION")?.parse() != Ok(0.0) => {
-                return self.start_timer(params.get("ID")?, state);
-            }
-            _ => return None,
-        };
-        let variable = params.get("VARIABLE")?;
-        let value = value::literal(params.get("VALUE")?).unwrap_or_else(|| unknown(variable));
-        variables::set(state, owner, variable, value);
-        None
-    }
-
-    /// A timer may do anything but move the head. It may resume, since every pause is taken to end in that.
-    fn start_timer(&self, id: &str, state: &mut State) -> Option<String> {
-        let commands = &self.commands;
-        let section = commands.timers.get(&id.to_uppercase())?;
-        let script = commands.scripts.get(section)?;
-        let refusal = || Some(format!("it starts [{section}], which may move the head at a time that cannot be told"));
-        let mut writes = script.still.clone().unwrap_or_default();
-        if script.still.is_none() {
-            let context = || value::dict([("printer", status::Printer::for_timer(self, state))]);
-            let Ok(paths) = commands.templates.paths(section, context) else { return refusal() };
-            for gcode in paths.iter().filter_map(|path| path.outcome.as_ref().ok()) {
-                let branch = Branch::new(commands, gcode, "");
-                let mut resumes = false;
-                for (line, effect) in branch.lines() {
-                    let (name, words) = commands::split(line);
-                    let action = commands.action(&name).unwrap_or(Action::of(Name::parse(&name)));
-                    resumes |= action == Action::Resume;
-                    let is_expected = match action {
-                        Action::SetTimer => commands::parameter(&words, "ID") == Some(id),
-                        Action::RelativeAxes(_) => resumes,
-                        action => action == Action::Resume,
-                    };
-                    if matches!(effect, Effect::Moves | Effect::Coordinates(_)) && !is_expected {
-                        return refusal();
-                    }
-                }
-                writes.extend(branch.writes().cloned());
-            }
-        }
-        writes.iter().for_each(|what| variables::forget(state, what));
-        None
-    }
-
-    fn run(&self, section: &str, params: &Parameters, raw: &str, state: &mut State) -> Expansion {
-        let commands = &self.commands;
-        let Some(script) = commands.scripts.get(section) else { return Expansion::Gcode(String::new()) };
-        let rendered =
-            script.outline.as_ref().map_err(String::clone).and_then(|_| self.render(section, params, raw, state));
-        match (rendered, &script.still) {
-            (Ok(expansion), _) => expansion,
-            (Err(reason), None) => Expansion::Unclear(reason),
-            // Whatever went wrong, no line of it can move the head.
-            (Err(_), Some(writes)) => {
-                writes.iter().for_each(|what| variables::forget(state, what));
-                Expansion::Gcode(String::new())
-            }
-        }
-    }
-
-    fn render(&self, section: &str, params: &Parameters, raw: &str, state: &mut State) -> Result<Expansion, String> {
-        let owner = section.strip_prefix("gcode_macro").map_or(section, str::trim);
-        let paths = self.commands.templates.paths(section, || {
-            let own = self.defaults.of(owner, state).map(|(name, value)| (name.as_str(), thaw(value)));
-            value::dict(own.chain([
-                ("printer", status::Printer::value(self, state)),
-                ("params", value::dict(params.iter().map(|(key, text)| (key, thaw(&text.into()))))),
-                ("rawparams", raw.into()),
-            ]))
-        })?;
-        self.keep_changes_in_place(owner, &paths, state);
-
-        // A path that raises an error stops the job there, so only the others can crash.
-        let written: Vec<_> = paths.iter().filter_map(|path| Some((path.outcome.as_ref().ok()?, &path.fork))).collect();
-        match (&written[..], paths.first().map(|path| &path.outcome)) {
-            ([], Some(Err(message))) => return Ok(Expansion::Raises(message.clone())),
-            ([(gcode, _)], _) if !gcode.contains(MARK) => return Ok(Expansion::Gcode((*gcode).clone())),
-            _ => {}
-        }
-        let mut branches: Vec<_> =
-            written.iter().map(|(gcode, fork)| Branch::new(&self.commands, gcode, fork)).collect();
-        // Where RESUME declines, for a cold nozzle or no filament, the user calls it again until it does not.
-        if owner.eq_ignore_ascii_case("RESUME") && branches.iter().any(Branch::moves) {
-            branches.retain(Branch::moves);
-        }
-        let (first, others) = branches.split_first().ok_or("it has no path")?;
-        let merged = merge::merge(&self.commands, first, others, &state.motion)?;
-        if merged.hides_outputs {
-            variables::forget(state, &Written::Outputs);
-        }
-        Ok(Expansion::Gcode(merged.gcode))
-    }
-
-    /// Klipper hands a macro its own lists and dicts, not copies, so `append` and `update` last.
-    fn keep_changes_in_place(&self, owner: &str, paths: &[template::Path], state: &mut State) {
-        let containers = self.defaults.of(owner, state).filter(|(_, old)| old.as_object().is_some());
-        let changes = containers.filter_map(|(name, old)| {
-            let mut left = paths.iter().filter_map(|path| path.context.get_attr(name).ok());
-            let new = left.find(|new| value::repr(new) != value::repr(old))?;
-            Some((name.clone(), if paths.len() == 1 { new } else { unknown(name) }))
-        });
-        for (name, value) in changes.collect::<Vec<_>>() {
-            variables::set(state, owner, &name, value);
-        }
+    /// Whether the variables are those of the running printer, and not just as its config starts them.
+    pub(crate) fn is_live(&self) -> bool {
+        !self.facts.live.is_empty()
     }
 }

@@ -11,7 +11,7 @@ use super::facts::{Facts, at};
 use super::template::value::{coord, dict, list, open, shared, thaw, unknown};
 use super::variables::{SAVED, Variables};
 use super::{Klipper, axes};
-use crate::machine::state::DefinedObject;
+use crate::machine::state::{DefinedObject, Homed, Phase};
 use crate::machine::{State, extruder_number};
 
 /// Objects that a printer has without a section of their own.
@@ -44,8 +44,8 @@ pub(super) struct Printer {
     facts: Arc<Facts>,
     defaults: Arc<Variables>,
     state: State,
-    /// A timer fires at no known place in the job, so of the state only the variables count.
-    is_for_timer: bool,
+    /// By the time that a job's timer fires, any flag may have been set from outside the job.
+    flags_are_stale: bool,
     /// As in Klipper, each object is copied when a template first reads it.
     read: Mutex<BTreeMap<String, Value>>,
 }
@@ -68,17 +68,10 @@ impl Object for Printer {
 }
 
 impl Printer {
-    pub(super) fn value(klipper: &Klipper, state: &State) -> Value {
-        Self::of(klipper, state, false)
-    }
-
-    pub(super) fn for_timer(klipper: &Klipper, state: &State) -> Value {
-        Self::of(klipper, state, true)
-    }
-
-    fn of(klipper: &Klipper, state: &State, is_for_timer: bool) -> Value {
+    pub(super) fn value(klipper: &Klipper, state: &State, is_for_timer: bool) -> Value {
         let (facts, defaults) = (Arc::clone(&klipper.facts), Arc::clone(&klipper.defaults));
-        Value::from_object(Self { facts, defaults, state: state.clone(), is_for_timer, read: Mutex::default() })
+        let flags_are_stale = is_for_timer && state.memory.phase != Phase::StartUp;
+        Value::from_object(Self { facts, defaults, state: state.clone(), flags_are_stale, read: Mutex::default() })
     }
 
     fn has(&self, name: &str) -> bool {
@@ -94,8 +87,7 @@ impl Printer {
 
     fn object(&self, name: &str) -> Value {
         if let Some(owner) = self.facts.sections.get(name).and_then(|section| section.instance_of("gcode_macro")) {
-            // By the time that a timer fires, any flag may have been set from outside the job.
-            let is_stale = |value: &Value| self.is_for_timer && value.kind() == ValueKind::Bool;
+            let is_stale = |value: &Value| self.flags_are_stale && value.kind() == ValueKind::Bool;
             let variables = self.defaults.of(owner, &self.state).map(|(key, value)| {
                 (key, if is_stale(value) { unknown(format!("{owner}.{key}")) } else { thaw(value) })
             });
@@ -110,7 +102,6 @@ impl Printer {
                 let commands = self.facts.live.get(name).and_then(|gcode| at(gcode, &["commands"]));
                 commands.map(|commands| ("commands", commands)).into_iter().collect()
             }
-            _ if self.is_for_timer => Vec::new(),
             _ => self.simulated(name),
         };
         open(format!("printer.{name}"), known)
@@ -124,20 +115,32 @@ impl Printer {
 
     fn simulated(&self, name: &str) -> Vec<(&'static str, Value)> {
         let State { motion, outputs, memory, .. } = &self.state;
-        let either = |paused: &str, printing: &str| Value::from(if memory.is_paused { paused } else { printing });
+        let is_waiting = memory.phase == Phase::Waiting;
         match name {
             "gcode_move" => vec![
-                ("position", with_e(motion.at, motion.e)),
-                ("gcode_position", with_e(motion.position(), motion.e)),
+                ("position", self.position(self.state.toolhead_position())),
+                ("gcode_position", self.position(motion.position())),
                 ("homing_origin", with_e(motion.origin, 0.0)),
-                ("absolute_coordinates", (!motion.relative).into()),
+                (
+                    "absolute_coordinates",
+                    known_if(!motion.mode_unknown, !motion.relative, "whether moves are relative"),
+                ),
                 ("absolute_extrude", (!motion.relative_e).into()),
                 ("speed", if motion.feed > 0.0 { motion.feed } else { 1500.0 }.into()),
             ],
+            "pause_resume" | "print_stats" | "idle_timeout" | "virtual_sdcard" | "exclude_object"
+                if matches!(memory.phase, Phase::StartUp | Phase::AnyTime) =>
+            {
+                Vec::new()
+            }
             "pause_resume" => vec![("is_paused", memory.is_paused.into())],
-            "print_stats" => vec![("state", either("paused", "printing"))],
-            "idle_timeout" => vec![("state", either("Ready", "Printing"))],
-            "virtual_sdcard" => vec![("is_active", (!memory.is_paused).into())],
+            "print_stats" => match memory.phase {
+                Phase::Waiting => vec![("state", "paused".into())],
+                Phase::Cancelled => vec![("state", "cancelled".into())],
+                _ => vec![("state", "printing".into())],
+            },
+            "idle_timeout" => vec![("state", if is_waiting { "Ready" } else { "Printing" }.into())],
+            "virtual_sdcard" => vec![("is_active", (!is_waiting).into())],
             "exclude_object" => vec![("objects", list(memory.objects.iter().map(defined_object)))],
             "fan" if !outputs.fan_is_unsure => vec![("speed", outputs.fan.into())],
             "heater_bed" => outputs.bed.known_target().map(|target| ("target", target.into())).into_iter().collect(),
@@ -155,6 +158,26 @@ impl Printer {
         Some(known)
     }
 
+    /// The head's position in some frame, as far as that is known.
+    fn position(&self, point: Vec3) -> Value {
+        let motion = &self.state.motion;
+        let [x_unknown, y_unknown] = motion.position_unknown;
+        let axis =
+            |is_unknown: bool, value: f64| known_if(!is_unknown, value, "where an earlier command left the head");
+        coord([
+            axis(x_unknown, point.x),
+            axis(y_unknown, point.y),
+            axis(motion.height_unknown, point.z),
+            motion.e.into(),
+        ])
+    }
+
+    fn homed_axes(&self) -> Option<String> {
+        let homed = self.state.motion.homed;
+        let letters = "xyz".chars().zip(homed).filter(|(_, homed)| *homed == Homed::Yes).map(|(letter, _)| letter);
+        (!homed.contains(&Homed::Unknown)).then(|| letters.collect())
+    }
+
     /// The section of the extruder in use.
     fn extruder(&self) -> String {
         let numbered = format!("extruder{}", self.state.motion.tool);
@@ -164,10 +187,9 @@ impl Printer {
     /// It lists all its keys, since macros ask for `cone_start_z` to tell a delta.
     fn toolhead(&self) -> Value {
         let sections = &self.facts.sections;
-        let now = Some(&self.state.motion).filter(|_| !self.is_for_timer);
         let mut known = vec![
-            ("position", now.map(|now| with_e(now.at, now.e))),
-            ("homed_axes", now.map(|now| if now.is_homed { "xyz" } else { "" }.into())),
+            ("position", Some(self.position(self.state.toolhead_position()))),
+            ("homed_axes", self.homed_axes().map(Value::from)),
             ("extruder", Some(self.extruder().into())),
             ("axis_minimum", self.facts.limits.map(|(least, _)| with_e(least, 0.0))),
             ("axis_maximum", self.facts.limits.map(|(_, greatest)| with_e(greatest, 0.0))),
@@ -188,7 +210,11 @@ impl Printer {
 }
 
 fn with_e(point: Vec3, e: f64) -> Value {
-    coord([point.x, point.y, point.z, e])
+    coord([point.x, point.y, point.z, e].map(Value::from))
+}
+
+fn known_if(is_known: bool, value: impl Into<Value>, source: &str) -> Value {
+    if is_known { value.into() } else { unknown(source) }
 }
 
 fn defined_object(DefinedObject { name, outline }: &DefinedObject) -> Value {

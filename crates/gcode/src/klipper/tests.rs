@@ -1,7 +1,7 @@
-use std::collections::BTreeMap;
-
 use super::*;
-use crate::machine::state::DefinedObject;
+use crate::machine::state::{DefinedObject, Homed};
+use crate::machine::{Action, Motion, State};
+use crate::read::{Name, named_parameters};
 
 /// A printer in the middle of a job.
 #[derive(Clone)]
@@ -20,38 +20,45 @@ fn config(text: &str) -> Printing {
 }
 
 fn printing(config: Klipper) -> Printing {
-    let motion = Motion { at: Vec3::new(50.0, 60.0, 7.0), relative_e: true, is_homed: true, ..Motion::default() };
+    let motion =
+        Motion { at: Vec3::new(50.0, 60.0, 7.0), relative_e: true, homed: [Homed::Yes; 3], ..Motion::default() };
     let mut state = State { motion, ..State::default() };
     let outline = vec![[40.0, 50.0], [60.0, 50.0], [60.0, 70.0]];
     state.memory_mut().objects = Arc::new(vec![DefinedObject { name: "A".to_owned(), outline }]);
     Printing { config, state }
 }
 
-/// Runs a line down to built-in commands, and returns those joined by `|`.
+/// Runs a line down to the built-in commands that are not still, and returns those joined by `|`. It fails where
+/// there is more than one way, or none that can be followed.
 fn run(klipper: &mut Printing, line: &str) -> Result<String, String> {
     let (name, words) = commands::split(line);
-    let raw = words.join(" ");
-    let mut params: BTreeMap<String, String> =
-        words.iter().filter_map(|word| word.split_once('=')).map(|(k, v)| (k.to_uppercase(), v.to_owned())).collect();
-    if let Some((_, value)) = raw.split_once("VALUE=") {
-        params.insert("VALUE".to_owned(), value.trim_matches('"').to_owned());
-    }
-    match klipper.config.meaning(&name) {
-        Meaning::Macro => match klipper.config.expand(&name, &params, &raw, &mut klipper.state) {
-            Expansion::Gcode(gcode) => {
-                let lines = gcode.lines().map(|line| run(klipper, line)).collect::<Result<Vec<_>, _>>()?;
-                Ok(lines.into_iter().filter(|line| !line.is_empty()).collect::<Vec<_>>().join("|"))
+    let (raw, config) = (words.join(" "), klipper.config.clone());
+    let Some(call) = config.macro_call(&name, raw.as_bytes()) else {
+        let name = if let Meaning::Renamed(original) = config.meaning(&name) { original } else { name };
+        return Ok(match Action::of(Name::parse(&name)) {
+            action @ (Action::SetVariable | Action::SaveVariable) => {
+                config.set_variable(action, &named_parameters(raw.as_bytes()), &mut klipper.state);
+                String::new()
             }
-            Expansion::Raises(message) => Err(format!("raises {message}")),
-            Expansion::Unclear(reason) => Err(reason),
-        },
-        Meaning::Renamed(original) => Ok(format!("{original} {raw}").trim().to_owned()),
-        _ => match klipper.config.remember(Action::of(Name::parse(&name)), &params, &mut klipper.state) {
-            Some(reason) => Err(reason),
-            None if name.ends_with("_VARIABLE") || name == "UPDATE_DELAYED_GCODE" => Ok(String::new()),
-            None => Ok(format!("{name} {raw}").trim().to_owned()),
-        },
+            Action::SetTimer | Action::Still | Action::Fan { .. } => String::new(),
+            _ => format!("{name} {raw}").trim().to_owned(),
+        });
+    };
+    let steps = match config.expand(&call, 32, &mut klipper.state) {
+        Expansion::Branches(branches, _) if branches.len() == 1 => branches.concat(),
+        Expansion::Branches(_, reason) | Expansion::Unclear { reason: Some(reason), .. } => return Err(reason),
+        Expansion::Unclear { reason: None, .. } => Vec::new(),
+    };
+    let mut lines = Vec::new();
+    for step in steps {
+        match step {
+            Step::Run(line) => lines.push(run(klipper, &line)?),
+            Step::Forget(written) => config.forget(&written, &mut klipper.state),
+            Step::Stray { source, .. } | Step::Doubt { source, .. } => return Err(source),
+        }
     }
+    lines.retain(|line| !line.is_empty());
+    Ok(lines.join("|"))
 }
 
 /// Runs `body` as a macro, with `|` for line breaks outside of braces.
@@ -64,8 +71,8 @@ fn called(body: &str, others: &str) -> Result<String, String> {
 fn limits_and_homing_come_from_the_steppers_and_the_saved_block() {
     let klipper = fixture().config;
     assert_eq!(klipper.limits, Some((Vec3::new(0.0, -2.0, 0.0), Vec3::new(250.0, 250.0, 240.0))));
-    let home = klipper.home.unwrap();
-    assert_eq!((home.corner.x, home.z_at.unwrap().y, home.z_at_top, klipper.home_lift), (250.0, 120.0, false, 10.0));
+    let home = klipper.homing.home.unwrap();
+    assert_eq!((home.corner.x, home.z_at.unwrap().y, home.z_at_top, klipper.homing.z_hop), (250.0, 120.0, false, 10.0));
     assert_eq!(klipper.option("stepper_z", "position_endstop"), Some("0.45"));
 }
 
@@ -75,7 +82,6 @@ fn the_usual_macros_give_their_moves() {
     let expected = [
         ("PRINT_START BED=70", "M140 S70.0|G28|M109 S210.0|G0 X40.0 Y42.0 Z0.6 F18000.0"),
         ("M600", "PAUSE|G90|G1 Z10.0|G1 X10 Y240.0 F3000.0"),
-        ("RESUME", "M109 S0.0|RESUME"),
         ("CANCEL_PRINT", "G90|G1 Z10.0|G1 X240.0 Y240.0 F3000.0|TURN_OFF_HEATERS|CANCEL_PRINT"),
         ("TAKE_PICTURE", "PAUSE|G0 X125 Y245"),
         (
@@ -87,13 +93,17 @@ fn the_usual_macros_give_their_moves() {
     for (line, gcode) in expected {
         assert_eq!(run(&mut klipper, line).as_deref(), Ok(gcode), "{line}");
     }
+    // It declines without filament, which is a branch of its own.
+    let call = klipper.config.macro_call("RESUME", b"").unwrap();
+    let Expansion::Branches(branches, source) = klipper.config.expand(&call, 2, &mut klipper.state) else { panic!() };
+    let heats = |steps: &Vec<Step>| steps.contains(&Step::Run("M109 S0.0".to_owned()));
+    assert!(source.contains("filament_detected") && branches.len() == 2 && branches.iter().any(heats), "{branches:?}");
 }
 
 #[test]
 fn moves_that_could_depend_on_unknown_state_are_never_guessed() {
     let reader = "[gcode_macro GO]\ngcode:\n  G1 X{params.X|default(printer['gcode_macro T'].v)}\n\
-                  [gcode_macro NOTE]\ngcode:\n  SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE=3\n\
-                  [delayed_gcode later]\ngcode:\n  G1 X0\n";
+                  [gcode_macro NOTE]\ngcode:\n  SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE=3\n";
     let bodies = [
         "{% if HEAT > 50 %} | G1 X0 | {% endif %}",
         "{% if HEAT > 50 %} | G91 | {% endif %} | G1 Z5",
@@ -108,7 +118,6 @@ fn moves_that_could_depend_on_unknown_state_are_never_guessed() {
         "SET_GCODE_VARIABLE MACRO=T VARIABLE=v VALUE=2 | {% if not HEAT %} | NOTE | {% endif %} | GO",
         "{% set n = namespace(x=0) %}{% for i in range(HEAT|int) %}{% set n.x = i %}{% endfor %} | G1 X{n.x}",
         "{% if HEAT > 50 %} | PLUGIN_COMMAND | {% endif %}",
-        "UPDATE_DELAYED_GCODE ID=later DURATION=5",
     ];
     for body in bodies {
         let outcome = called(&body.replace("HEAT", "printer.extruder.temperature"), reader);
@@ -138,7 +147,7 @@ fn unknown_state_that_leaves_the_moves_alone_is_no_obstacle() {
 
 #[test]
 fn errors_and_unreadable_templates_are_told_apart() {
-    assert_eq!(called("{action_raise_error('no %d' % 3)}", ""), Err("raises no 3".to_owned()));
+    assert_eq!(called("{action_raise_error('no %d' % 3)} | G1 X1", ""), Err("it raises \"no 3\"".to_owned()));
     assert!(called("{% if %} | G1 X1", "").unwrap_err().contains("cannot be read"));
     assert!(called("!emit('G1 X1')", "").unwrap_err().contains("Python"));
 }
@@ -165,13 +174,9 @@ fn renames_chain_in_the_order_of_the_sections() {
 
 #[test]
 fn homing_override_takes_only_its_axes() {
-    let mut klipper = config("[homing_override]\naxes: z\nset_position_z: 0\ngcode:\n G1 Z5\n G28\n");
-    let axis = |name: &str| BTreeMap::from([(name.to_owned(), String::new())]);
-    assert_eq!(klipper.config.expand_homing(&axis("X"), &mut klipper.state), None);
-    assert_eq!(
-        klipper.config.expand_homing(&axis("Z"), &mut klipper.state),
-        Some(Expansion::Gcode("G92 Z0\n\nG1 Z5\nG28".into()))
-    );
+    let klipper = config("[homing_override]\naxes: z\nset_position_z: 0\ngcode:\n G1 Z5\n G28\n").config;
+    assert_eq!(["X", "Z", ""].map(|axes| klipper.homing_call(axes.as_bytes()).is_some()), [false, true, true]);
+    assert_eq!(klipper.position_for_homing(), [None, None, Some(0.0)]);
 }
 
 #[test]
@@ -202,5 +207,8 @@ fn a_config_saved_by_notepad_is_read_and_its_faults_are_placed() {
     assert_eq!(["x", "y", "z"].map(|key| klipper.option("a", key).unwrap()), ["2", "a;b", "20"]);
     assert!(load(b"[a]\ngcode:\nG28\n").unwrap_err().contains("printer.cfg, line 3"));
     assert!(load(b"\n[include gone.cfg]\n").unwrap_err().contains("line 2"));
+    let axes =
+        "[stepper_x]\nposition_max: 9\n[stepper_y]\nposition_min: 250\nposition_max: 0\n[stepper_z]\nposition_max: 9";
+    assert!(load(axes.as_bytes()).unwrap_err().contains("[stepper_y]"));
     assert!(load(b"[include printer.cfg]\n").unwrap_err().contains("includes itself"));
 }

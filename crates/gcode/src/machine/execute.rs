@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
-use super::state::DefinedObject;
-use super::{Action, DoubtKind, Event, Machine, Observer, Reach};
+use super::state::{DefinedObject, Phase};
+use super::{Action, DoubtKind, Machine, Observer, Reach};
 use crate::read::named_parameters;
 use crate::read::words::{Parameters, Reading};
 use crate::{Fault, Firmware, limits};
-
-/// The name under which Klipper's `PAUSE` saves the state.
-const PAUSE_STATE: &str = "PAUSE_STATE";
 
 impl Machine<'_> {
     pub(super) fn execute(
@@ -21,7 +18,9 @@ impl Machine<'_> {
         let is_marlin = self.firmware == Firmware::Marlin;
         let parameters = || named_parameters(reading.rest);
         match action {
-            Action::Still | Action::Dwell | Action::MotorsOff | Action::ToolScript { .. } => {}
+            Action::Still | Action::Dwell | Action::ToolScript { .. } => {}
+            Action::MotorsOff => self.switch_motors_off(),
+            Action::ForceMove => self.force_move(&parameters(), observer),
             Action::Opaque(Reach::Shifts) => self.doubt(DoubtKind::Shifts, reading.name.text(), None, observer),
             Action::Opaque(_) | Action::WaitForUser => self.lose_track(action, reading.name.text(), None, observer),
 
@@ -37,7 +36,9 @@ impl Machine<'_> {
                 (self.state.motion.inches, self.firmwares_differ) = (is_marlin, true);
             }
             Action::Units { inches: false } => self.state.motion.inches = false,
-            Action::RelativeAxes(relative) => self.state.motion.relative = relative,
+            Action::RelativeAxes(relative) => {
+                (self.state.motion.relative, self.state.motion.mode_unknown) = (relative, false);
+            }
             Action::RelativeExtrusion(relative) => self.state.motion.relative_e = relative,
             Action::SetPosition => self.set_position()?,
             // Marlin ignores these, but OctoPrint often stands in front of Klipper.
@@ -46,6 +47,7 @@ impl Machine<'_> {
                 self.doubt(DoubtKind::Shifts, reading.name.text(), Some(detail.to_owned()), observer);
             }
             Action::SetOffset => self.set_offset(&parameters(), observer)?,
+            Action::SetKinematicPosition => self.set_kinematic_position(&parameters(), observer)?,
             Action::SaveState => self.save_state(state_name(&parameters()))?,
             Action::RestoreState => {
                 let parameters = parameters();
@@ -60,6 +62,7 @@ impl Machine<'_> {
             | Action::Setting(_) => {
                 self.set_output(action, reading);
             }
+            Action::UnseenHeat => self.state.outputs_mut().forget_heaters(),
             Action::AwaitHeat => self.await_heat(reading),
             Action::HeatersOff => self.switch_heaters_off(),
             Action::RetractionSetting => {
@@ -75,39 +78,40 @@ impl Machine<'_> {
             Action::SetToolOffset => self.set_tool_offset(),
 
             // Without the printer's config, these may be macros that park.
-            Action::Pause | Action::Resume | Action::Cancel if self.setup.klipper.is_none() => {
+            Action::Pause | Action::Resume | Action::Halt | Action::GoOn | Action::Cancel
+                if self.setup.klipper.is_none() =>
+            {
                 self.lose_track(action, reading.name.text(), None, observer);
             }
             Action::Pause => self.pause(observer)?,
             Action::Resume => self.resume(observer)?,
-            Action::ClearPause | Action::Cancel => self.state.memory_mut().is_paused = false,
+            Action::Halt => self.halt(observer),
+            Action::GoOn => self.state.memory_mut().is_halted = false,
+            Action::ClearPause | Action::Cancel => {
+                let memory = self.state.memory_mut();
+                (memory.is_paused, memory.is_halted) = (false, false);
+                memory.phase = if action == Action::Cancel { Phase::Cancelled } else { memory.phase };
+            }
 
             Action::DefineObject if self.setup.klipper.is_some() => self.define_object(&parameters()),
             Action::DefineObject => {}
-            Action::SetVariable | Action::SaveVariable | Action::SetTimer => {
-                let Some(klipper) = self.setup.klipper else { return Ok(()) };
-                if let Some(reason) = klipper.remember(action, &parameters(), &mut self.state) {
-                    self.doubt(DoubtKind::Roams, reading.name.text(), Some(reason), observer);
-                }
+            Action::SetVariable | Action::SaveVariable => {
+                self.setup.klipper.into_iter().for_each(|it| it.set_variable(action, &parameters(), &mut self.state));
             }
+            Action::SetTimer if self.setup.klipper.is_some() => self.set_timer(&parameters()),
+            Action::SetTimer => {}
         }
         Ok(())
     }
 
-    fn pause(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
-        observer.event(Event::Pauses);
-        if std::mem::replace(&mut self.state.memory_mut().is_paused, true) {
-            Ok(())
+    fn set_timer(&mut self, parameters: &Parameters) {
+        let (Some(id), Some(duration)) = (parameters.get("ID"), parameters.get("DURATION")) else { return };
+        let timers = &mut self.state.memory_mut().timers;
+        if duration.parse() == Ok(0.0) {
+            timers.remove(&id.to_uppercase());
         } else {
-            self.save_state(PAUSE_STATE)
+            timers.insert(id.to_uppercase());
         }
-    }
-
-    fn resume(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
-        if std::mem::take(&mut self.state.memory_mut().is_paused) {
-            self.restore_state(PAUSE_STATE, true, observer)?;
-        }
-        Ok(())
     }
 
     fn define_object(&mut self, parameters: &Parameters) {

@@ -45,7 +45,7 @@ impl Machine<'_> {
     }
 
     pub(super) fn save_state(&mut self, name: &str) -> Result<(), Fault> {
-        let motion = self.state.motion;
+        let motion = self.state.motion.shifted(-self.state.memory.slip);
         let saved = &mut self.state.memory_mut().saved;
         saved.insert(name.chars().take(NAME_LENGTH).collect(), motion);
         if saved.len() > limits::SAVED_STATES { Err(Fault::ManyStates) } else { Ok(()) }
@@ -63,14 +63,19 @@ impl Machine<'_> {
             self.lose_track(Action::RestoreState, "RESTORE_GCODE_STATE".to_owned(), Some(detail), observer);
             return Ok(());
         };
-        let motion = &mut self.state.motion;
-        (motion.relative, motion.relative_e) = (saved.relative, saved.relative_e);
+        let (saved, motion) = (saved.shifted(self.state.memory.slip), &mut self.state.motion);
+        (motion.relative, motion.relative_e, motion.mode_unknown) =
+            (saved.relative, saved.relative_e, saved.mode_unknown);
         (motion.e, motion.feed) = (saved.e, saved.feed);
         (motion.base, motion.origin) = (saved.base, saved.origin);
         if go_back {
+            // Either end of the move may be unknown.
+            motion.position_unknown = [0, 1].map(|axis| motion.position_unknown[axis] || saved.position_unknown[axis]);
+            motion.is_stand_in |= saved.is_stand_in;
             self.go(saved.at, 0.0, observer)?;
-            self.state.motion.position_unknown = saved.position_unknown;
-            self.state.motion.height_unknown = saved.height_unknown;
+            let motion = &mut self.state.motion;
+            (motion.position_unknown, motion.height_unknown) = (saved.position_unknown, saved.height_unknown);
+            motion.is_stand_in = saved.is_stand_in;
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 //! The [`table`] says what each command does, and the [`State`] holds the result.
 
 mod arc;
+mod branches;
 mod execute;
 mod frames;
 mod heat;
@@ -11,23 +12,32 @@ mod macros;
 mod motion;
 mod observer;
 pub mod state;
+mod still;
 pub mod table;
 #[cfg(test)]
 mod tests;
 mod tools;
+mod trial;
+mod waiting;
 
 use std::sync::Arc;
 
 use seqguard_geometry::Vec3;
 
 pub use self::arc::Plane;
+use self::branches::Branches;
 pub use self::heat::extruder_number;
-pub use self::observer::{Command, Doubt, DoubtKind, Event, Move, Observer};
+pub use self::observer::{Command, Doubt, DoubtKind, Event, Fork, Move, Observer};
+use self::state::{Homed, Phase};
 pub use self::state::{Motion, State};
 pub use self::table::{Action, Family, Reach};
+use crate::klipper::Meaning;
 use crate::read::words::{Name, Words};
 use crate::read::{LabelStyle, Labels, Line, Marker, dialect};
 use crate::{Fault, Firmware, Setup, limits};
+
+/// A macro's ways are followed through at most this many lines of the job after it.
+const MOST_LINES_CARRIED: u32 = 50;
 
 /// A printer's firmware, as far as it decides where the head goes and what it prints with.
 pub struct Machine<'a> {
@@ -41,6 +51,7 @@ pub struct Machine<'a> {
     words: Words,
     /// The macros being run, outermost first.
     calls: Vec<String>,
+    branches: Branches,
     lines: u64,
     macro_steps: u64,
     macro_steps_before_call: u64,
@@ -56,6 +67,7 @@ impl<'a> Machine<'a> {
             moves_are_built_in: true,
             words: Words::default(),
             calls: Vec::new(),
+            branches: Branches::default(),
             lines: 0,
             macro_steps: 0,
             macro_steps_before_call: 0,
@@ -64,6 +76,10 @@ impl<'a> Machine<'a> {
         machine.state.motion.z_hop = machine.configured_z_hop();
         machine.state.memory_mut().tool_offsets.clone_from(&setup.printer.tool_offsets);
         machine.moves_are_built_in = !["G0", "G1", "G2", "G3"].iter().any(|name| machine.is_macro(name));
+        if let Some(klipper) = setup.klipper {
+            let variables = klipper.set_at_start_up.get_or_init(|| machine.start_up(klipper));
+            machine.state.memory_mut().variables.clone_from(variables);
+        }
         machine
     }
 
@@ -86,14 +102,37 @@ impl<'a> Machine<'a> {
     #[inline]
     pub fn run(&mut self, line: &[u8], observer: &mut impl Observer) -> Result<(), Fault> {
         self.lines += 1;
-        match self.words.read_plain_move(line).filter(|_| self.moves_are_built_in) {
+        match self.words.read_plain_move(line).filter(|_| self.moves_are_built_in && self.branches.fork.is_none()) {
             Some(0 | 1) => self.linear(observer),
             Some(code) => self.arc(code == 2, observer),
-            None => self.run_general(line, observer),
+            None => self.run_any(line, observer),
         }
     }
 
     #[inline(never)]
+    fn run_any(&mut self, line: &[u8], observer: &mut impl Observer) -> Result<(), Fault> {
+        if self.branches.fork.is_some() && self.must_join_before(line) {
+            self.join_branches(observer);
+        }
+        self.in_every_world(observer, |machine, observer| machine.run_general(line, observer))?;
+        if !self.branches.others.is_empty() {
+            self.keep_worlds(|world| world.memory.phase != Phase::Cancelled, observer);
+        }
+        if self.branches.fork.is_some() && (observer.collisions().is_none() || self.worlds_have_met(observer)) {
+            self.join_branches(observer);
+        }
+        Ok(())
+    }
+
+    /// An extrusion is laid once, in one world.
+    fn must_join_before(&mut self, line: &[u8]) -> bool {
+        self.branches.lines_carried += 1;
+        let is_move = self.words.read(line, self.firmware).is_ok_and(|reading| Action::of(reading.name).is_move());
+        let may_extrude =
+            is_move && self.words.get(b'E') > Some(0.0) && b"XYIJ".iter().any(|&axis| self.words.names(axis));
+        may_extrude || self.branches.lines_carried > MOST_LINES_CARRIED
+    }
+
     fn run_general(&mut self, line: &[u8], observer: &mut impl Observer) -> Result<(), Fault> {
         let in_job = self.calls.is_empty();
         if in_job && !line.is_ascii() && std::str::from_utf8(line).is_err() {
@@ -107,8 +146,13 @@ impl<'a> Machine<'a> {
             }
             return Ok(());
         }
-        let reading = self.words.read(line, self.firmware)?;
+        let mut reading = self.words.read(line, self.firmware)?;
         self.firmwares_differ |= reading.differs && table::spelling_matters(reading.name);
+        if reading.name == Name::None
+            && matches!(self.meaning(&reading.spelled_name()), Meaning::Macro | Meaning::Renamed(_))
+        {
+            reading.name = Name::Word(reading.spelling);
+        }
         if reading.name == Name::None {
             return Ok(());
         }
@@ -150,12 +194,22 @@ impl<'a> Machine<'a> {
 
     /// A command that may take the head anywhere. `action` is what its name stands for.
     fn lose_track(&mut self, action: Action, command: String, detail: Option<String>, observer: &mut impl Observer) {
+        let motion = &mut self.state.motion;
         if action.pauses() {
             observer.event(Event::Pauses);
-        } else if !matches!(action, Action::SelectTool(_)) {
-            self.state.motion.position_unknown = [true; 2];
+        } else {
+            if !matches!(action, Action::SelectTool(_)) {
+                motion.position_unknown = [true; 2];
+            }
+            motion.height_unknown = true;
+            motion.homed = motion.homed.map(|homed| if homed == Homed::No { Homed::Unknown } else { homed });
         }
-        self.state.motion.height_unknown |= !action.pauses();
+        // Only macros read the heaters back.
+        if self.setup.klipper.is_some() {
+            let outputs = self.state.outputs_mut();
+            outputs.forget_heaters();
+            outputs.fan_is_unsure = true;
+        }
         let kind = if action.reach() == Reach::Probes { DoubtKind::Probes } else { DoubtKind::Roams };
         self.doubt(kind, command, detail, observer);
     }

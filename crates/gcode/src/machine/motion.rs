@@ -3,7 +3,8 @@
 use seqguard_geometry::{Vec2, Vec3};
 
 use super::execute::number;
-use super::{Machine, Move, Observer, within_limits};
+use super::state::Homed;
+use super::{DoubtKind, Machine, Move, Observer, within_limits};
 use crate::Fault;
 use crate::Firmware;
 use crate::machine::arc::{Arc, Plane, center_from_radius};
@@ -35,7 +36,7 @@ impl Machine<'_> {
             let retracted = &mut motion.retraction.length;
             *retracted = if *retracted > fed { *retracted - fed } else { 0.0 };
         }
-        if let Some(feed) = self.words.get(b'F').filter(|feed| *feed > 0.0) {
+        if let Some(feed) = self.words.get(b'F').filter(|feed| *feed > 0.0 && *feed <= crate::limits::NUMBER) {
             self.state.motion.feed = feed;
         }
         (to, fed)
@@ -45,7 +46,7 @@ impl Machine<'_> {
     pub(super) fn linear(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
         let (to, fed) = self.target();
         self.go(to, fed, observer)?;
-        self.anchor();
+        self.anchor(observer);
         Ok(())
     }
 
@@ -69,19 +70,38 @@ impl Machine<'_> {
         for point in points {
             self.go(point, share, observer)?;
         }
-        self.anchor();
+        self.anchor(observer);
         Ok(())
     }
 
-    /// An axis that an absolute move names is known again.
     #[inline]
-    fn anchor(&mut self) {
-        let motion = &mut self.state.motion;
-        if (motion.position_unknown != [false; 2] || motion.height_unknown) && !motion.relative {
-            let [x, y] = motion.position_unknown;
-            motion.position_unknown = [x && self.words.get(b'X').is_none(), y && self.words.get(b'Y').is_none()];
-            motion.height_unknown &= self.words.get(b'Z').is_none();
+    fn anchor(&mut self, observer: &mut impl Observer) {
+        if !self.state.motion.is_settled() {
+            self.learn_from_move(observer);
         }
+    }
+
+    /// An axis that has moved is homed, and one that an absolute move names is known again.
+    #[cold]
+    fn learn_from_move(&mut self, observer: &mut impl Observer) {
+        let named = b"XYZ".map(|letter| self.words.get(letter).is_some());
+        if named.contains(&true) && std::mem::take(&mut self.state.motion.mode_unknown) {
+            let detail = "an earlier macro may or may not have left G91 in force".to_owned();
+            self.doubt(DoubtKind::Roams, "this move".to_owned(), Some(detail), observer);
+        }
+        let motion = &mut self.state.motion;
+        for (homed, has_moved) in motion.homed.iter_mut().zip(named) {
+            *homed = if has_moved { Homed::Yes } else { *homed };
+        }
+        if !motion.relative {
+            motion.position_unknown = [0, 1].map(|axis| motion.position_unknown[axis] && !named[axis]);
+            motion.height_unknown &= !named[2];
+        }
+        // A job that goes on printing has found the head at the height where it left it.
+        if self.calls.is_empty() && (named[0] || named[1]) && self.words.get(b'E') > Some(0.0) {
+            (motion.height_unknown, motion.homed) = (false, [Homed::Yes; 3]);
+        }
+        motion.is_stand_in &= motion.height_unknown || motion.position_unknown != [false; 2];
     }
 
     #[inline(always)]
@@ -97,17 +117,13 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
-    fn report(&self, from: Vec3, fed: f64, observer: &mut impl Observer) -> Result<(), Fault> {
-        let (to, motion) = (self.state.motion.head(), &self.state.motion);
+    fn report(&mut self, from: Vec3, fed: f64, observer: &mut impl Observer) -> Result<(), Fault> {
+        let motion = &mut self.state.motion;
+        let to = motion.head();
         let extrudes = fed > 0.0 && from.xy() != to.xy();
-        observer.moved(&Move {
-            from,
-            to,
-            fed,
-            extrudes,
-            nozzle: motion.nozzle,
-            position_unknown: motion.position_unknown != [false; 2],
-        })
+        motion.has_printed |= extrudes;
+        let (position_unknown, is_stand_in) = (motion.position_unknown != [false; 2], motion.is_stand_in);
+        observer.moved(&Move { from, to, fed, extrudes, nozzle: motion.nozzle, position_unknown, is_stand_in })
     }
 
     pub(super) fn configured_z_hop(&self) -> f64 {

@@ -40,6 +40,8 @@ pub struct Move {
     pub nozzle: Vec2,
     /// An earlier [`Doubt`] has left it open where the head really is.
     pub position_unknown: bool,
+    /// `from`, and perhaps `to`, only stand in for a place that is not known.
+    pub is_stand_in: bool,
 }
 
 /// A command whose moves cannot be told.
@@ -77,6 +79,29 @@ pub enum Event<'a> {
     Stops(&'a str),
     /// The job waits for the user.
     Pauses,
+    /// A macro can go several ways. The moves of each follow, in turns.
+    Forks,
+    /// The moves that follow are of another of those ways.
+    SwitchesBranch,
+    /// All the ways have been followed as far as they differ.
+    Joins(&'a Fork, Outcome),
+}
+
+/// Where a macro's ways first part.
+#[derive(Clone, Debug)]
+pub struct Fork {
+    pub command: String,
+    /// The unknown state that decides between them.
+    pub source: String,
+}
+
+/// How the ways of a [`Fork`] have ended.
+#[derive(Clone, Copy, Debug)]
+pub struct Outcome {
+    /// The observer has counted a collision on each.
+    pub all_collide: bool,
+    /// They leave the head in different places.
+    pub end_apart: bool,
 }
 
 /// Receives what a [`Machine`](super::Machine) does.
@@ -90,6 +115,11 @@ pub trait Observer {
     /// A marker of the job, and the labels that are open after it.
     fn marker(&mut self, _marker: &Marker, _labels: &Arc<Labels>) {}
     fn event(&mut self, _event: Event) {}
+    /// How many collisions it has met, if it looks for any. For one that does, a macro's ways are followed on into
+    /// the job's own lines, which it then sees more than once.
+    fn collisions(&self) -> Option<u64> {
+        None
+    }
 }
 
 impl Observer for () {}

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use super::Plane;
+use super::still::STILL;
 use crate::Firmware;
 use crate::read::Name;
 use crate::read::words::Words;
@@ -29,6 +30,8 @@ pub enum Action {
     Probe,
     Dwell,
     MotorsOff,
+    /// Turns one motor, whatever it drives.
+    ForceMove,
 
     Plane(Plane),
     Units {
@@ -39,6 +42,8 @@ pub enum Action {
     /// `G92`.
     SetPosition,
     SetOffset,
+    /// Tells Klipper where the head is.
+    SetKinematicPosition,
     SaveState,
     RestoreState,
 
@@ -55,6 +60,8 @@ pub enum Action {
     /// `SET_HEATER_TEMPERATURE`.
     HeatByName,
     HeatersOff,
+    /// An add-on's own way of setting a heater.
+    UnseenHeat,
     /// `M106` or `M107`.
     Fan {
         is_on: bool,
@@ -83,6 +90,9 @@ pub enum Action {
     /// The firmware parks, waits for the user, and puts the head back where it was.
     WaitForUser,
     Resume,
+    /// `M25` and `M24`, which on Klipper only stop and start the reading of the job.
+    Halt,
+    GoOn,
     ClearPause,
     Cancel,
 
@@ -143,22 +153,16 @@ const NAMED: &[(&str, Action)] = &[
     ("SET_GCODE_VARIABLE", Action::SetVariable),
     ("SAVE_VARIABLE", Action::SaveVariable),
     ("UPDATE_DELAYED_GCODE", Action::SetTimer),
-    ("SET_KINEMATIC_POSITION FORCE_MOVE SET_SKEW", Action::Opaque(Reach::Shifts)),
+    ("SET_KINEMATIC_POSITION", Action::SetKinematicPosition),
+    ("FORCE_MOVE", Action::ForceMove),
+    ("RESTORE_DUAL_CARRIAGE_STATE SET_STEPPER_CARRIAGES", Action::Opaque(Reach::Shifts)),
+    ("SET_TOOL_TEMPERATURE PID_CALIBRATE MPC_CALIBRATE", Action::UnseenHeat),
     (
         "BED_MESH_CALIBRATE BED_SCREWS_ADJUST BED_TILT_CALIBRATE CALIBRATE_Z DELTA_CALIBRATE PROBE_CALIBRATE \
-         QUAD_GANTRY_LEVEL SCREWS_TILT_CALCULATE Z_ENDSTOP_CALIBRATE Z_TILT_ADJUST PRINT_START START_PRINT",
+         QUAD_GANTRY_LEVEL SCREWS_TILT_CALCULATE Z_ENDSTOP_CALIBRATE Z_TILT_ADJUST PRINT_START START_PRINT \
+         AXIS_TWIST_COMPENSATION_CALIBRATE BEACON_AUTO_CALIBRATE BEACON_POKE CARTOGRAPHER_TOUCH CARTOGRAPHER_TOUCH_HOME \
+         CX_PRINT_LEVELING_CALIBRATION CX_ROUGH_G28 CX_PRINT_DRAW_ONE_LINE NOZZLE_CLEANUP Z_OFFSET_CALIBRATION",
         Action::Opaque(Reach::Probes),
-    ),
-    (
-        "BED_MESH_CLEAR BED_MESH_OFFSET BED_MESH_OUTPUT BED_MESH_PROFILE DUMP_TMC ECHO \
-         EXCLUDE_OBJECT EXCLUDE_OBJECT_END EXCLUDE_OBJECT_START GET_POSITION GET_RETRACTION HEATER_INTERRUPT HELP \
-         INIT_TMC MPC_SET PID_PROFILE QUERY_ADC QUERY_BUTTON QUERY_ENDSTOPS QUERY_FILAMENT_SENSOR QUERY_PROBE \
-         RESET_VELOCITY_LIMIT RESPOND RUN_SHELL_COMMAND SDCARD_RESET_FILE SET_DISPLAY_GROUP SET_DISPLAY_TEXT \
-         SET_EXTRUDER_ROTATION_DISTANCE SET_FILAMENT_SENSOR SET_IDLE_TIMEOUT SET_LED SET_LED_EFFECT SET_LED_TEMPLATE \
-         SET_PIN SET_PRINT_STATS_INFO SET_SERVO SET_STEPPER_ENABLE SET_TEMPERATURE_FAN_TARGET SET_TMC_CURRENT \
-         SET_TMC_FIELD SET_Z_THERMAL_ADJUST SKEW_PROFILE STATUS STOP_LED_EFFECTS SYNC_EXTRUDER_MOTION \
-         TUNING_TOWER",
-        Action::Still,
     ),
 ];
 
@@ -221,7 +225,9 @@ impl Action {
         match (main, sub) {
             (620 | 621, _) => Self::ToolScript { begins: (main, sub) == (620, 0) },
             (_, 1..) => Self::Still,
-            (0 | 1 | 25 | 125 | 226 | 600 | 601, _) => Self::WaitForUser,
+            (25, _) => Self::Halt,
+            (24, _) => Self::GoOn,
+            (0 | 1 | 125 | 226 | 600 | 601, _) => Self::WaitForUser,
             (18 | 81 | 84, _) => Self::MotorsOff,
             (82 | 83, _) => Self::RelativeExtrusion(main == 83),
             (104 | 109, _) => Self::HeatHotend { waits: main == 109 },
@@ -240,7 +246,7 @@ impl Action {
             (48, _) => Self::Opaque(Reach::Probes),
             (605, _) => Self::SetCarriage,
             (206 | 290 | 428, _) => Self::Opaque(Reach::Shifts),
-            (6 | 24 | 32 | 98 | 240 | 701 | 702 | 808 | 810..=819, _) => Self::Opaque(Reach::Roams),
+            (6 | 32 | 98 | 240 | 701 | 702 | 808 | 810..=819, _) => Self::Opaque(Reach::Roams),
             _ => Self::Still,
         }
     }
@@ -250,7 +256,8 @@ impl Action {
         static BY_NAME: LazyLock<HashMap<&[u8], Action>> = LazyLock::new(|| {
             let row =
                 |&(names, action): &(&'static str, Action)| names.split(' ').map(move |name| (name.as_bytes(), action));
-            NAMED.iter().flat_map(row).collect()
+            let still = STILL.split_whitespace().map(|name| (name.as_bytes(), Action::Still));
+            NAMED.iter().flat_map(row).chain(still).collect()
         });
         let mut buffer = [0; LONGEST_NAME];
         let name = &mut buffer[..word.len().min(LONGEST_NAME)];
@@ -270,7 +277,7 @@ impl Action {
 
     /// Whether it waits for the user, and then puts the head back where it was.
     pub fn pauses(self) -> bool {
-        matches!(self, Self::Pause | Self::WaitForUser)
+        matches!(self, Self::Pause | Self::Halt | Self::WaitForUser)
     }
 
     /// Whether it sets the target of one heater.
@@ -343,8 +350,8 @@ mod tests {
     #[test]
     fn no_name_stands_twice_and_each_is_found_in_any_case() {
         let mut seen = std::collections::HashSet::new();
-        for (names, action) in NAMED {
-            for name in names.split(' ') {
+        for (names, action) in NAMED.iter().chain(&[(STILL, Action::Still)]) {
+            for name in names.split_whitespace() {
                 assert!(seen.insert(name) && !name.is_empty() && name.len() < LONGEST_NAME, "{name:?}");
                 assert_eq!(Action::of(Name::Word(name.to_lowercase().as_bytes())), *action, "{name}");
             }

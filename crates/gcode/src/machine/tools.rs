@@ -91,6 +91,7 @@ impl Machine<'_> {
         if matches!(mode.as_str(), "COPY" | "MIRROR") || (mode.is_empty() && self.words.get(b'S') >= Some(2.0)) {
             self.state.memory_mut().is_copying = true;
         }
+        self.state.motion.position_unknown[0] = true;
         self.doubt(DoubtKind::Shifts, reading.name.text(), None, observer);
     }
 

@@ -81,13 +81,14 @@ impl Words {
     pub fn read<'a>(&mut self, line: &'a [u8], firmware: Firmware) -> Result<Reading<'a>, Fault> {
         (self.valued, self.bare) = (0, 0);
         let code = &line[..memchr::memchr(b';', line).unwrap_or(line.len())];
-        let mut reading = Reading { name: Name::None, rest: &[], differs: false, malformed: false };
+        let mut reading = Reading { name: Name::None, spelling: &[], rest: &[], differs: false, malformed: false };
         let mut text = trim(code);
         // Klipper takes whatever precedes a command for part of its name, and so skips the line.
         let mut klipper_skips = false;
         while let Some(rest) = text.strip_prefix(b"\xef\xbb\xbf").or_else(|| after_parentheses(text)) {
             (text, klipper_skips) = (trim(rest), true);
         }
+        let has_prefix = klipper_skips;
         if let [b'N' | b'n', rest @ ..] = text
             && rest.first().is_some_and(|byte| !is_name_byte(byte))
         {
@@ -110,6 +111,9 @@ impl Words {
                     klipper_skips |= sub == 0;
                 }
                 let letter = letter.to_ascii_uppercase();
+                if !has_prefix && number.len() == rest.len() {
+                    reading.spelling = &text[..at + 1];
+                }
                 (reading.name, reading.rest) = (Name::Code { letter, main, sub }, trim(&number[at..]));
                 if !matches!((letter, main), (b'M', 23 | 28 | 30 | 32 | 117 | 118)) {
                     klipper_skips |= reading.rest.first().is_some_and(|byte| !is_name_byte(byte) && *byte != b'*');
@@ -121,6 +125,7 @@ impl Words {
                 let length =
                     1 + text[1..].iter().take_while(|byte| is_name_byte(byte) || byte.is_ascii_digit()).count();
                 (reading.name, reading.rest) = (Name::Word(&text[..length]), trim(&text[length..]));
+                reading.spelling = if has_prefix { &[] } else { &text[..length] };
             }
             _ => {}
         }
@@ -187,7 +192,9 @@ fn is_wild(key: &[u8], value: Option<f64>, rest: &[u8], spaced: bool) -> bool {
         _ => None,
     };
     let scaled = |value: f64| exponent.is_some_and(|power| value.abs() * 10f64.powi(power) > limits::COORDINATE);
-    spelled || value.is_some_and(|value| value.abs() > limits::NUMBER || scaled(value))
+    // Some slicers write a feed rate of -2147483648, which no firmware takes for a place.
+    let is_feed_rate = key == b"F";
+    spelled || value.filter(|_| !is_feed_rate).is_some_and(|value| value.abs() > limits::NUMBER || scaled(value))
 }
 
 const POWERS_OF_TEN: [f64; 16] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
@@ -297,12 +304,21 @@ impl<'a> Name<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Reading<'a> {
     pub name: Name<'a>,
+    /// The name as Klipper takes it, also where that makes it none of the usual commands.
+    pub spelling: &'a [u8],
     /// The text after the name, without the comment.
     pub rest: &'a [u8],
     /// The other firmware spells this line out differently.
     pub differs: bool,
     /// Klipper stops here with an error.
     pub malformed: bool,
+}
+
+impl Reading<'_> {
+    /// The spelling in upper case.
+    pub fn spelled_name(&self) -> String {
+        String::from_utf8_lossy(self.spelling).to_ascii_uppercase()
+    }
 }
 
 /// A command's parameters, by upper-case key.

@@ -1,9 +1,11 @@
 //! Small jobs, each showing one thing that the checker must get right.
 
+mod branches;
 mod brute_force;
 mod doubts;
 mod motion;
 mod objects;
+mod stale;
 
 use std::collections::BTreeMap;
 use std::io::Cursor;
@@ -52,6 +54,16 @@ fn run(job: &str, setup: Setup, firmware: Firmware) -> Result<Findings, (Fault, 
     super::run(open, setup, firmware, Purpose::Report).findings
 }
 
+/// A printer.cfg with these sections, in which a `|` before a space, a bracket or an option is a line break.
+fn config_with(sections: &str) -> String {
+    let axes =
+        ["x", "y", "z"].map(|axis| format!("[stepper_{axis}]\nposition_endstop: 0\nposition_max: 200\n")).concat();
+    let breaks = ["| ", "|[", "|gcode:", "|variable_", "|rename_", "|initial_", "|set_position_", "|z_hop"];
+    let sections =
+        breaks.iter().fold(sections.to_owned(), |text, start| text.replace(start, &start.replace('|', "\n")));
+    format!("{axes}[extruder]\n[pause_resume]\n{}\n", sections.replace("HEAT", "printer.extruder.temperature"))
+}
+
 /// The printer that a job is checked for.
 #[derive(Default)]
 struct Case<'a> {
@@ -87,6 +99,16 @@ impl Case<'_> {
     /// The verdict on [`tower_then_ring`] with these lines after it, parted by `|`.
     fn after_ring(&self, lines: &str) -> Verdict {
         self.check(&format!("{}{}\n", tower_then_ring(), lines.replace('|', "\n"))).verdict()
+    }
+
+    /// The verdicts on [`tower_then_ring`] followed by a macro with each body, on a printer that also has `others`.
+    /// `|` parts the lines, and `HEAT` is a value that is not simulated.
+    #[track_caller]
+    fn expect_of_macros(others: &str, cases: &[(&str, Verdict)]) {
+        for (body, verdict) in cases {
+            let config = config_with(&format!("{others}[gcode_macro TRY]|gcode:| {}", body.replace(" | ", "| ")));
+            assert_eq!(Case { klipper: Some(&config), ..Case::default() }.after_ring("TRY"), *verdict, "{body}");
+        }
     }
 
     #[track_caller]

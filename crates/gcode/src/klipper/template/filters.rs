@@ -5,7 +5,7 @@ use minijinja::{Environment, Error, State, Value};
 
 use super::operators::{self, integer, number, whole};
 use super::run::{self, fault};
-use super::value::{list, source_of, source_within, text, unknown};
+use super::value::{list, open_name, source_of, source_within, text, unknown};
 
 pub(super) fn register(environment: &mut Environment<'static>) {
     environment.add_function("_filter", filter);
@@ -38,7 +38,7 @@ pub(super) fn register(environment: &mut Environment<'static>) {
 }
 
 pub(super) fn failed(name: &str) -> Value {
-    unknown(format!("a failing `{name}`"))
+    unknown(format!("`{name}` of values that it cannot take"))
 }
 
 /// Makes what a filter or method gave into a value of ours, and charges for its size.
@@ -61,6 +61,13 @@ fn filter(state: &mut State, name: &str, arguments: Rest<ValueOrKwargs>) -> Resu
         let is_missing = subject.is_undefined() || (on_false && !subject.is_true());
         return Ok(if is_missing { arguments.get(1).cloned().unwrap_or_else(|| "".into()) } else { subject });
     }
+    if name == "random" {
+        return Ok(unknown("a random number"));
+    }
+    // Whatever the test is, it finds nothing among nothing.
+    if matches!(name, "select" | "reject" | "selectattr" | "rejectattr" | "map") && is_empty(&subject) {
+        return Ok(list([]));
+    }
     // These only pass items along, so an unknown item leaves the rest known.
     let is_picking = name == "map" && arguments.get(1).is_some_and(Value::is_kwargs);
     let is_shallow = subject.kind() == ValueKind::Seq && (is_picking || matches!(name, "list" | "length" | "count"));
@@ -76,6 +83,10 @@ fn filter(state: &mut State, name: &str, arguments: Rest<ValueOrKwargs>) -> Resu
         _ => {}
     }
     adopt(name, state.apply_filter(name, &arguments))
+}
+
+fn is_empty(items: &Value) -> bool {
+    items.len() == Some(0) && open_name(items).is_none()
 }
 
 fn test(state: &mut State, name: &str, arguments: Rest<ValueOrKwargs>) -> Result<Value, Error> {

@@ -6,6 +6,7 @@
 use minijinja::machinery::ast::{self, BinOpKind, CallArg, CompareOpKind, Expr, Stmt, UnaryOpKind};
 use minijinja::syntax::SyntaxConfig;
 
+use super::blocks::Blocks;
 use super::value::{self, MARK};
 
 /// Deeper expressions are refused, so that rewriting them cannot use up the stack.
@@ -13,20 +14,65 @@ const MAX_DEPTH: usize = 100;
 
 type Text = Result<String, String>;
 
-pub(super) struct Lowered {
-    /// In minijinja's own syntax.
-    pub(super) source: String,
+/// A template that is ready to be compiled.
+#[derive(Debug)]
+pub struct Lowered {
     /// All the text of all the branches, with every expression unknown.
-    pub(super) outline: String,
+    pub outline: String,
+    /// It may change a list or a dict.
+    pub changes_in_place: bool,
+    /// In minijinja's own syntax, but for the placeholders of `blocks`.
+    text: String,
+    blocks: Blocks,
 }
 
-pub(super) fn lower(source: &str) -> Result<Lowered, String> {
+/// A template that cannot be run.
+#[derive(Debug)]
+pub struct Unreadable {
+    pub reason: String,
+    /// Its outline as its braces show it, if it is Jinja at all.
+    pub outline: Option<String>,
+}
+
+impl Lowered {
+    pub fn new(source: &str) -> Result<Self, Unreadable> {
+        if source.trim_start().starts_with('!') {
+            return Err(Unreadable { reason: "it is written in Python".to_owned(), outline: None });
+        }
+        lower(source).map_err(|detail| Unreadable {
+            reason: format!("its template cannot be read: {detail}"),
+            outline: outline_by_braces(source),
+        })
+    }
+
+    pub(super) fn source(&self, inert: impl FnMut(&str) -> Option<Option<usize>>) -> String {
+        self.blocks.fill(&self.text, &self.outline, inert)
+    }
+}
+
+/// The text outside the braces, if those match: a line break for each statement, an unknown value for each expression.
+fn outline_by_braces(source: &str) -> Option<String> {
+    let (mut outline, mut depth) = (String::new(), 0_usize);
+    for (at, character) in source.char_indices() {
+        match (character, depth) {
+            ('{', 0) => outline += if source[at..].starts_with("{%") { "\n" } else { MARK },
+            (_, 0) => outline.push(character),
+            _ => {}
+        }
+        depth = depth.checked_add_signed(isize::from(character == '{') - isize::from(character == '}'))?;
+    }
+    (depth == 0).then_some(outline)
+}
+
+fn lower(source: &str) -> Result<Lowered, String> {
     let syntax = SyntaxConfig::builder().variable_delimiters("{", "}").build().map_err(|error| error.to_string())?;
     let tree = minijinja::machinery::parse(source, "macro", syntax).map_err(|error| {
         format!("{} on its line {}", error.detail().unwrap_or("bad syntax"), error.line().unwrap_or(1))
     })?;
     let mut lowering = Lowering::default();
-    Ok(Lowered { source: lowering.statement(&tree)?, outline: lowering.outline })
+    let text = lowering.statement(&tree)?;
+    let Lowering { outline, changes_in_place, blocks, .. } = lowering;
+    Ok(Lowered { outline, changes_in_place, text, blocks })
 }
 
 #[derive(Default)]
@@ -35,6 +81,8 @@ struct Lowering {
     depth: usize,
     /// Counts what can carry a value from one turn of a loop to the next, or out of it.
     carriers: usize,
+    changes_in_place: bool,
+    blocks: Blocks,
 }
 
 fn quoted(text: &str) -> String {
@@ -49,7 +97,23 @@ impl Lowering {
         text
     }
 
+    /// A block whose text becomes a value.
+    fn captured(&mut self, statements: &[Stmt]) -> Text {
+        self.blocks.captures += 1;
+        let text = self.block(statements);
+        self.blocks.captures -= 1;
+        text
+    }
+
     fn statement(&mut self, statement: &Stmt) -> Text {
+        let start = self.blocks.start(&self.outline);
+        self.blocks.escapes += usize::from(matches!(statement, Stmt::Break(_) | Stmt::Continue(_) | Stmt::Macro(_)));
+        let text = self.plain_statement(statement)?;
+        let may_fork = matches!(statement, Stmt::IfCond(_) | Stmt::ForLoop(_));
+        Ok(if may_fork { self.blocks.end(start, &self.outline, text) } else { text })
+    }
+
+    fn plain_statement(&mut self, statement: &Stmt) -> Text {
         Ok(match statement {
             Stmt::Template(template) => self.block(&template.children)?,
             Stmt::EmitRaw(raw) => {
@@ -69,7 +133,7 @@ impl Lowering {
             Stmt::ForLoop(each) if !each.recursive => self.for_loop(each)?,
             Stmt::Set(set) => format!("{{% set {} = {} %}}", self.target(&set.target)?, self.expression(&set.expr)?),
             Stmt::SetBlock(set) if set.filter.is_none() => {
-                format!("{{% set {} %}}{}{{% endset %}}", self.target(&set.target)?, self.block(&set.body)?)
+                format!("{{% set {} %}}{}{{% endset %}}", self.target(&set.target)?, self.captured(&set.body)?)
             }
             Stmt::WithBlock(with) => {
                 let names = self.joined(&with.assignments, |this, (target, value)| {
@@ -82,7 +146,7 @@ impl Lowering {
                 for (name, default) in names.iter_mut().rev().zip(definition.defaults.iter().rev()) {
                     *name = format!("{name}={}", self.expression(default)?);
                 }
-                let body = self.block(&definition.body)?;
+                let body = self.captured(&definition.body)?;
                 format!("{{% macro {}({}) %}}{body}{{% endmacro %}}", definition.name, names.join(", "))
             }
             Stmt::Do(action) => format!("{{% do {} %}}", self.call(&action.call)?),
@@ -94,6 +158,8 @@ impl Lowering {
 
     fn for_loop(&mut self, each: &ast::ForLoop) -> Text {
         let (target, items) = (self.target(&each.target)?, self.expression(&each.iter)?);
+        // The loop's own names end with it.
+        self.blocks.assignments.truncate(self.blocks.assignments.len().saturating_sub(unpacked(&each.target)));
         let before = self.carriers;
         let filter = self.optional(each.filter_expr.as_ref(), "true")?;
         let body = self.block(&each.body)?;
@@ -107,8 +173,12 @@ impl Lowering {
 
     fn target(&mut self, target: &Expr) -> Text {
         match target {
-            Expr::Var(name) => Ok(name.id.to_owned()),
+            Expr::Var(name) => {
+                self.blocks.assignments.push(name.id.to_owned());
+                Ok(name.id.to_owned())
+            }
             Expr::GetAttr(_) => {
+                self.blocks.escapes += 1;
                 self.carriers += 1;
                 Ok(path(target))
             }
@@ -140,6 +210,7 @@ impl Lowering {
         Ok(match expression {
             Expr::Var(name) => {
                 self.carriers += usize::from(name.id == "loop");
+                self.blocks.reads.push(name.id.to_owned());
                 name.id.to_owned()
             }
             Expr::Const(constant) => constant.value.as_str().map_or_else(|| value::text(&constant.value), quoted),
@@ -213,11 +284,16 @@ impl Lowering {
     fn call(&mut self, call: &ast::Call) -> Text {
         match &call.expr {
             Expr::GetAttr(method) => {
-                self.carriers += usize::from(super::methods::CHANGING.contains(&method.name));
+                let changes = super::methods::CHANGING.contains(&method.name);
+                self.changes_in_place |= changes;
+                self.carriers += usize::from(changes);
+                self.blocks.escapes += usize::from(changes);
                 self.applied("_method", method.name, &method.expr, &call.args)
             }
             Expr::Var(function) => {
                 self.carriers += usize::from(!function.id.starts_with("action_") && function.id != "range");
+                let is_harmless = function.id == "range" || super::MESSAGES.contains(&function.id);
+                self.blocks.escapes += usize::from(!is_harmless);
                 Ok(format!("{}({})", function.id, self.arguments(&call.args)?))
             }
             _ => Err("a call that is not followed".to_owned()),

@@ -1,5 +1,6 @@
 //! Klipper's Jinja templates, rendered once for every way that unknown state could decide their branches.
 
+mod blocks;
 mod filters;
 mod lower;
 mod methods;
@@ -12,11 +13,16 @@ pub mod value;
 use minijinja::value::{Rest, ValueOrKwargs};
 use minijinja::{Environment, Error, ErrorKind, Value};
 
+pub use lower::{Lowered, Unreadable};
+pub use run::GUESSED;
 use run::{RUN, Run, fault};
 use value::{dict, list, open_name, source_of, source_within, text, unknown};
 
 /// The most paths through one call of a macro.
 const MAX_PATHS: usize = 512;
+
+/// The actions that only tell someone something.
+const MESSAGES: [&str; 3] = ["action_respond_info", "action_call_remote_method", "action_log"];
 
 /// Templates, each compiled once.
 #[derive(Debug)]
@@ -51,9 +57,11 @@ impl Default for Templates {
             Some(source) => Ok(unknown(source)),
             None => checked(dict(keys.into_iter().zip(values))),
         });
+        environment.add_function("_enter", run::enter_inert_block);
+        environment.add_function("_leave", run::leave_inert_block);
         environment.add_function("range", range);
         environment.add_global("math", methods::math());
-        for name in ["action_respond_info", "action_call_remote_method", "action_log"] {
+        for name in MESSAGES {
             environment.add_function(name, |_: Rest<ValueOrKwargs>| "");
         }
         for name in ["action_raise_error", "action_emergency_stop"] {
@@ -66,14 +74,16 @@ impl Default for Templates {
 }
 
 impl Templates {
-    /// Compiles `source`. Returns its outline: all the text of all its branches, with every expression unknown.
-    pub fn add(&mut self, name: &str, source: &str) -> Result<String, String> {
-        if source.trim_start().starts_with('!') {
-            return Err("it is written in Python".to_owned());
-        }
-        let lowered = lower::lower(source).map_err(|detail| format!("its template cannot be read: {detail}"))?;
-        self.0.add_template_owned(name.to_owned(), lowered.source).map_err(|error| describe(&error))?;
-        Ok(lowered.outline)
+    /// Compiles a template. `inert` is asked about each block that can do nothing but write G-code, and is given its
+    /// outline. Where that cannot matter to the head, the answer makes tests of unknown values in it guesses, not
+    /// forks: `Some(Some(n))` has `GUESSED n` written after such a guess.
+    pub fn add(
+        &mut self,
+        name: &str,
+        template: &Lowered,
+        inert: impl FnMut(&str) -> Option<Option<usize>>,
+    ) -> Result<(), String> {
+        self.0.add_template_owned(name.to_owned(), template.source(inert)).map_err(|error| describe(&error))
     }
 
     /// Every path through a template. `context` makes the names afresh for each.
@@ -119,6 +129,7 @@ fn each(items: Value, stand_in: usize) -> Result<Value, Error> {
         return run::spend(items.len()).map(|()| items.into());
     };
     let item = match stand_in {
+        _ if run::guess() => return Ok(list([])),
         0 => return Err(fault(format!("it loops over {source}, which is not simulated"))),
         1 => unknown(&source),
         names => list((0..names).map(|_| unknown(&source))),

@@ -52,7 +52,7 @@ pub(super) fn apply(state: &mut State, symbol: &str, left: Value, right: Value) 
         "*" => repeat(&left, &right)?,
         _ => None,
     };
-    Ok(result.unwrap_or_else(|| unknown(format!("a failing `{symbol}`"))))
+    Ok(result.unwrap_or_else(|| super::filters::failed(symbol)))
 }
 
 pub(super) fn equal(left: &Value, right: &Value) -> bool {

@@ -3,7 +3,9 @@ use super::*;
 
 fn paths(source: &str) -> Result<Vec<String>, String> {
     let mut templates = Templates::default();
-    templates.add("test", source)?;
+    templates.add("test", &Lowered::new(source).map_err(|unreadable| unreadable.reason)?, |outline| {
+        outline.contains("LED").then_some(Some(7))
+    })?;
     let paths = templates.paths("test", || dict([("heat", unknown("heat"))]))?;
     Ok(paths.into_iter().map(|path| path.outcome.unwrap_or_else(|message| format!("!! {message}"))).collect())
 }
@@ -66,6 +68,21 @@ fn each_test_of_an_unknown_value_forks_once() {
     assert_eq!(paths(source).unwrap(), ["abd", "ab", "cd", "c"]);
     assert_eq!(paths("{% for a, b in heat %}x{% endfor %}").unwrap(), ["x", ""]);
     assert_eq!(paths("{% if heat %}{action_raise_error('no')}{% endif %}").unwrap(), ["!! no", ""]);
+}
+
+#[test]
+fn a_block_that_cannot_matter_is_not_tried_both_ways() {
+    let count = |source: &str| paths(source).unwrap().len();
+    assert_eq!(paths("{% if heat > 1 and not heat.a %}LED{% else %}LED{% endif %}").unwrap(), ["LED\n__GUESSED__ 7\n"]);
+    assert_eq!(paths("{% if 1 %}LED{% endif %}").unwrap(), ["LED"]);
+    assert_eq!(count("{% for i in heat %}{% set n = loop.index %}LED {n}{% endfor %}{i}"), 1);
+    // The guess does not settle the value, and a block is not inert if more than its text comes of it.
+    assert_eq!(count("{% if heat %}LED{% endif %}{% if heat %}a{% endif %}"), 2);
+    for rest in ["{% set x = 1 %}", "{% set _ = l.append(1) %}", "{% set n.x = 1 %}", "{action_raise_error('no')}"] {
+        let start = "{% set l = [] %}{% set n = namespace(x=0) %}";
+        assert_eq!(count(&format!("{start}{{% if heat %}}LED{rest}{{% endif %}}{{x}}")), 2, "{rest}");
+    }
+    assert_eq!(count("{% set text %}{% if heat %}LED{% endif %}{% endset %}"), 2);
 }
 
 #[test]

@@ -34,14 +34,41 @@ impl Object for Unknown {
     }
 
     fn is_true(self: &Arc<Self>) -> bool {
-        *self.truth.get_or_init(|| run::choose(&self.source))
+        match self.truth.get() {
+            Some(truth) => *truth,
+            None => run::guess() || *self.truth.get_or_init(|| run::choose(&self.source)),
+        }
     }
 }
 
 /// The source of the first unknown value written in `text`.
 pub fn marked_source(text: &str) -> Option<String> {
     let name = text.split_once(MARK)?.1.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').next()?;
-    Some(name.replace("__", "."))
+    Some(unescaped(name))
+}
+
+/// A text with each unknown value in it as `?`.
+pub fn readable(text: &str) -> String {
+    let mut pieces = text.split(MARK);
+    let first = pieces.next().unwrap_or("").to_owned();
+    pieces.fold(first, |text, piece| {
+        text + "?" + piece.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '_')
+    })
+}
+
+/// `source` as part of an identifier: each byte that is no letter or digit becomes `_` and two hex digits.
+fn escaped(source: &str) -> String {
+    let escape = |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("_{byte:02x}") };
+    source.bytes().take(200).map(escape).collect()
+}
+
+fn unescaped(name: &str) -> String {
+    let mut pieces = name.split('_');
+    let mut bytes = pieces.next().unwrap_or("").as_bytes().to_vec();
+    for (digits, rest) in pieces.filter_map(|piece| piece.split_at_checked(2)) {
+        bytes.extend(u8::from_str_radix(digits, 16).into_iter().chain(rest.bytes()));
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 /// The source of `value`, if it is itself unknown.
@@ -176,9 +203,9 @@ pub fn entries(map: &Value) -> Vec<(Value, Value)> {
 
 /// Klipper's `Coord`: a tuple whose items are also `x`, `y`, `z` and `e`.
 #[derive(Debug)]
-struct Coord([f64; 4]);
+struct Coord([Value; 4]);
 
-pub fn coord(position: [f64; 4]) -> Value {
+pub fn coord(position: [Value; 4]) -> Value {
     Value::from_object(Coord(position))
 }
 
@@ -189,7 +216,7 @@ impl Object for Coord {
 
     fn get_value(self: &Arc<Self>, key: &Value) -> Option<Value> {
         let index = key.as_usize().or_else(|| ["x", "y", "z", "e"].iter().position(|&axis| key.as_str() == Some(axis)));
-        self.0.get(index?).map(|&number| Value::from(number))
+        self.0.get(index?).cloned()
     }
 
     fn enumerate(self: &Arc<Self>) -> Enumerator {
@@ -210,8 +237,7 @@ pub fn thaw(value: &Value) -> Value {
 /// Python's `str`. The value must have passed [`source_within`], which bounds its depth.
 pub fn text(value: &Value) -> String {
     if let Some(unknown) = value.downcast_object_ref::<Unknown>() {
-        let name = unknown.source.replace('.', "__").replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-        return format!("{MARK}{name}");
+        return format!("{MARK}{}", escaped(&unknown.source));
     }
     if let Some(name) = open_name(value) {
         return text(&unknown(name));

@@ -6,12 +6,12 @@ mod motion;
 mod outputs;
 mod settings;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use seqguard_geometry::Vec2;
+use seqguard_geometry::{Vec2, Vec3};
 
-pub use self::motion::{Motion, Retraction};
+pub use self::motion::{Homed, Motion, Retraction};
 pub use self::outputs::{Heater, Outputs};
 pub use self::settings::{Setting, Settings};
 use crate::read::{Feature, Labels};
@@ -38,16 +38,41 @@ pub struct Annotations {
 /// What the firmware has been told to keep for later.
 #[derive(Clone, Debug, Default)]
 pub struct Memory {
-    /// By the name given to `SAVE_GCODE_STATE`.
+    /// By the name given to `SAVE_GCODE_STATE`, and less the `slip` of that time.
     pub saved: BTreeMap<String, Motion>,
+    /// As `pause_resume` has it.
     pub is_paused: bool,
+    /// No further line of the job runs until something starts it again.
+    pub is_halted: bool,
+    pub phase: Phase,
+    /// From where the firmware has been told that the head is, to where it is: `SET_KINEMATIC_POSITION`.
+    pub slip: Vec3,
+    /// The upper-case ids of the `[delayed_gcode]` that the present line has started.
+    pub timers: BTreeSet<String>,
     /// A second carriage copies or mirrors the moves of the first.
     pub is_copying: bool,
     /// From the head's position to each tool's nozzle.
     pub tool_offsets: Vec<Vec2>,
     pub objects: Arc<Vec<DefinedObject>>,
-    /// The variables that the job has set, by upper-case macro and by name.
-    pub variables: BTreeMap<String, BTreeMap<String, minijinja::Value>>,
+    pub variables: SetVariables,
+}
+
+/// The macro variables that have been set, by upper-case macro and by name.
+pub type SetVariables = BTreeMap<String, Arc<BTreeMap<String, minijinja::Value>>>;
+
+/// Where in the life of a job a script runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Phase {
+    /// A line of the job is being run. Even one that pauses runs to its end first.
+    #[default]
+    Printing,
+    /// The job is paused.
+    Waiting,
+    Cancelled,
+    /// Klipper has just started.
+    StartUp,
+    /// A timer fires.
+    AnyTime,
 }
 
 /// An object of `EXCLUDE_OBJECT_DEFINE`.
@@ -66,6 +91,11 @@ impl State {
 
     pub fn memory_mut(&mut self) -> &mut Memory {
         Arc::make_mut(&mut self.memory)
+    }
+
+    /// Where the firmware takes the head to be.
+    pub fn toolhead_position(&self) -> Vec3 {
+        self.motion.at - self.memory.slip
     }
 
     /// The heater of the tool in use.

@@ -31,11 +31,26 @@ pub struct Motion {
     /// `M83`. `G91` makes E relative as well.
     pub relative_e: bool,
     pub inches: bool,
-    pub is_homed: bool,
+    /// For X, Y and Z.
+    pub homed: [Homed; 3],
+    /// Some move so far has extruded.
+    pub has_printed: bool,
     /// For X and Y: whether the head may be elsewhere, until a move names that axis.
     pub position_unknown: [bool; 2],
     /// Likewise for Z. The head is taken to be no lower than `at`.
     pub height_unknown: bool,
+    /// The head is known to have moved to such a place, so `at` only stands in for it.
+    pub is_stand_in: bool,
+    /// A macro may or may not have left `G91` in force.
+    pub mode_unknown: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Homed {
+    #[default]
+    No,
+    Yes,
+    Unknown,
 }
 
 /// How far a tool's filament is drawn back.
@@ -52,6 +67,18 @@ impl Motion {
     #[inline]
     pub fn head(&self) -> Vec3 {
         Vec3::new(self.at.x, self.at.y, self.at.z + self.lift)
+    }
+
+    /// The same in a frame whose origin is elsewhere.
+    pub fn shifted(self, by: Vec3) -> Self {
+        Self { at: self.at + by, base: self.base + by, ..self }
+    }
+
+    /// Whether all is known of where the head is and how it will move.
+    #[inline]
+    pub fn is_settled(&self) -> bool {
+        !(self.position_unknown[0] | self.position_unknown[1] | self.height_unknown | self.mode_unknown)
+            && self.homed == [Homed::Yes; 3]
     }
 
     /// The position in the G-code's own coordinates.

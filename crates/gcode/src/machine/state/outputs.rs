@@ -40,6 +40,11 @@ impl Heater {
             Self { target: Some(target), is_unsure: false, was_awaited: target > 0.0 && (waits || self.was_awaited) };
     }
 
+    fn join(&mut self, other: Self) {
+        self.is_unsure |= other.is_unsure || self.target != other.target;
+        (self.target, self.was_awaited) = (self.target.or(other.target), self.was_awaited || other.was_awaited);
+    }
+
     /// The target, where there is no doubt of it. A job finds the heaters off.
     pub fn known_target(self) -> Option<f64> {
         (!self.is_unsure).then(|| self.target.unwrap_or(0.0))
@@ -67,9 +72,23 @@ impl Outputs {
         self.tools.iter_mut().map(|tool| &mut tool.hotend).chain([&mut self.bed])
     }
 
-    /// Something that cannot be followed may have set the heaters and the fan.
-    pub fn forget(&mut self) {
+    /// Something that cannot be followed may have set the heaters.
+    pub fn forget_heaters(&mut self) {
         self.heaters_mut().for_each(|heater| heater.is_unsure = true);
-        self.fan_is_unsure = true;
+    }
+
+    pub fn has_other_heat_than(&self, other: &Self) -> bool {
+        self.bed.target != other.bed.target
+            || self.tools().any(|(number, tool)| tool.hotend.target != other.tool(number).hotend.target)
+    }
+
+    /// Makes unsure what is not the same in `other`.
+    pub fn join(&mut self, other: &Self) {
+        self.tool_mut(other.tools.len().saturating_sub(1) as u8);
+        for (number, tool) in (0..=u8::MAX).zip(&mut self.tools) {
+            tool.hotend.join(other.tool(number).hotend);
+        }
+        self.bed.join(other.bed);
+        self.fan_is_unsure |= other.fan_is_unsure || self.fan != other.fan;
     }
 }

@@ -1,0 +1,99 @@
+//! Tries what may or may not run, to see what it would do, and then puts everything back.
+
+use super::branches::World;
+use super::macros::STEPS_FOR_BRANCHES;
+use super::state::{Homed, Phase};
+use super::{Event, Machine, Move, Observer};
+use crate::klipper::Step;
+use crate::{Fault, Klipper};
+
+/// What still writes something new after this many trials may write anything that its text allows.
+pub(super) const MOST_TRIALS: usize = 4;
+
+pub(super) struct Trial {
+    pub may_move: bool,
+    /// It ends the pause on some branch.
+    pub may_resume: bool,
+    /// It has run into a limit, so `after` does not show all that it writes.
+    pub has_failed: bool,
+    /// All its branches as one.
+    pub after: World,
+}
+
+/// Notes whether the head moves, or may.
+pub(super) struct Stirring(bool);
+
+impl Observer for Stirring {
+    fn moved(&mut self, step: &Move) -> Result<(), Fault> {
+        self.0 |= step.from != step.to;
+        Ok(())
+    }
+
+    fn event(&mut self, event: Event) {
+        self.0 |= matches!(event, Event::Doubt(_));
+    }
+}
+
+impl Machine<'_> {
+    /// Unless the job is waiting, the trial knows neither where the head is nor what the heaters are set to.
+    pub(super) fn trial(
+        &mut self,
+        phase: Phase,
+        run: impl FnOnce(&mut Self, &mut Stirring) -> Result<(), Fault>,
+    ) -> Trial {
+        let (state, branches, depth) = (self.state.clone(), std::mem::take(&mut self.branches), self.calls.len());
+        if depth == 0 {
+            self.macro_steps_before_call = self.macro_steps;
+        }
+        let mut stirring = Stirring(false);
+        let before = self.world(&stirring);
+        self.state.memory_mut().phase = phase;
+        if phase != Phase::Waiting {
+            let motion = &mut self.state.motion;
+            (motion.position_unknown, motion.height_unknown) = ([true; 2], true);
+            motion.homed = motion.homed.map(|homed| if homed == Homed::No { Homed::Unknown } else { homed });
+            self.state.outputs_mut().forget_heaters();
+            self.state.outputs_mut().fan_is_unsure = true;
+        }
+        self.calls.push("a trial".to_owned());
+        let steps_before = self.macro_steps;
+        let has_failed = run(self, &mut stirring).is_err();
+        if has_failed {
+            // The job itself has not run into the limit, but it tries nothing more on this line.
+            self.macro_steps = steps_before.max(self.macro_steps_before_call + STEPS_FOR_BRANCHES);
+        }
+        let mut worlds = self.take_worlds(&stirring);
+        worlds.retain(|world| !has_failed && world.memory.phase != Phase::Cancelled);
+        let may_resume = state.memory.is_halted && worlds.iter().any(|world| !world.memory.is_halted);
+        let after = self.unite(worlds, |_, _| true, &mut stirring).pop().unwrap_or(before);
+        self.calls.truncate(depth);
+        (self.state, self.branches) = (state, branches);
+        Trial { may_move: stirring.0 || has_failed, may_resume, has_failed, after }
+    }
+
+    /// Makes unknown what any of a macro's lines would write, in any order. Returns whether that could be told.
+    pub(super) fn try_lines(&mut self, klipper: &Klipper, name: &str, lines: &[Vec<Step>]) -> bool {
+        if self.calls.iter().any(|call| call == name) {
+            return false;
+        }
+        for _ in 0..MOST_TRIALS {
+            let mut has_forgotten = false;
+            for steps in lines {
+                let trial = self.trial(Phase::AnyTime, |machine, observer| {
+                    machine.calls.push(name.to_owned());
+                    machine.run_steps(steps, observer)
+                });
+                if trial.has_failed {
+                    return false;
+                }
+                let memory = self.state.memory_mut();
+                has_forgotten |= klipper.join_variables(&mut memory.variables, &trial.after.memory.variables);
+                memory.timers.extend(trial.after.memory.timers.iter().cloned());
+            }
+            if !has_forgotten {
+                return true;
+            }
+        }
+        false
+    }
+}
