@@ -80,6 +80,9 @@ impl Machine<'_> {
         let call = self.setup.klipper.and_then(|klipper| klipper.macro_call(&name, reading.rest));
         match (declared, call, self.meaning(&name)) {
             (Some(declared), ..) => self.follow(action, name, Expansion::of(declared), observer)?,
+            (None, Some(call), _) if action.is_move() && self.calls.is_empty() => {
+                return self.move_through_macro(action, name, &call, reading, observer);
+            }
             (None, Some(call), _) => self.call(action, name, &call, observer)?,
             (None, None, Meaning::Renamed(original)) => {
                 let name = Name::parse(&original);
@@ -100,6 +103,26 @@ impl Machine<'_> {
             }
             Ok(())
         })
+    }
+
+    /// A move of the job where a macro has taken the place of `G0` to `G3`. If that can go several ways, the move is
+    /// taken at its word: were it to end anywhere else, there would be no print.
+    fn move_through_macro(
+        &mut self,
+        action: Action,
+        name: String,
+        call: &Call,
+        reading: &Reading,
+        observer: &mut impl Observer,
+    ) -> Result<(), Fault> {
+        let words = self.words.clone();
+        let Some(ways) = self.ways_of_move(action, &name, call) else { return self.call(action, name, call, observer) };
+        self.setup.klipper.into_iter().for_each(|klipper| klipper.forget_writes(call, &mut self.state));
+        self.words = words;
+        if ways.may_stray {
+            self.doubt(DoubtKind::Roams, name, Some("its macro may add moves to the job's".to_owned()), observer);
+        }
+        self.execute(action, reading, observer)
     }
 
     /// Runs one of the printer's scripts. `action` is what its name stands for.

@@ -1,10 +1,12 @@
 //! Tries what may or may not run, to see what it would do, and then puts everything back.
 
+use seqguard_geometry::Vec2;
+
 use super::branches::World;
 use super::macros::STEPS_FOR_BRANCHES;
 use super::state::{Homed, Phase};
-use super::{Event, Machine, Move, Observer};
-use crate::klipper::Step;
+use super::{Action, Event, Machine, Move, Observer};
+use crate::klipper::{Call, Step};
 use crate::{Fault, Klipper};
 
 /// What still writes something new after this many trials may write anything that its text allows.
@@ -34,7 +36,42 @@ impl Observer for Stirring {
     }
 }
 
+/// What the ways of a move's macro have done.
+#[derive(Default)]
+pub(super) struct Ways {
+    are_several: bool,
+    /// One cannot be followed, or they go to more places than one.
+    pub may_stray: bool,
+    is_arc: bool,
+    target: Option<Vec2>,
+}
+
+impl Observer for Ways {
+    fn moved(&mut self, step: &Move) -> Result<(), Fault> {
+        if step.from.xy() != step.to.xy() && !self.is_arc {
+            self.may_stray |= *self.target.get_or_insert(step.to.xy()) != step.to.xy();
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, event: Event) {
+        self.may_stray |= matches!(event, Event::Doubt(_));
+        self.are_several |= matches!(event, Event::Doubt(_) | Event::Forks);
+    }
+}
+
 impl Machine<'_> {
+    /// Tries the macro of one of the job's moves. `None` if it goes one known way.
+    pub(super) fn ways_of_move(&mut self, action: Action, name: &str, call: &Call) -> Option<Ways> {
+        let (state, branches, steps) = (self.state.clone(), std::mem::take(&mut self.branches), self.macro_steps);
+        let mut ways = Ways { is_arc: action != Action::Line, ..Ways::default() };
+        // A limit that it runs into is reported when it is run for good.
+        let has_ended = self.call(action, name.to_owned(), call, &mut ways).is_ok();
+        self.calls.clear();
+        (self.state, self.branches, self.macro_steps) = (state, branches, steps);
+        (has_ended && ways.are_several).then_some(ways)
+    }
+
     /// Unless the job is waiting, the trial knows neither where the head is nor what the heaters are set to.
     pub(super) fn trial(
         &mut self,

@@ -114,3 +114,15 @@ fn a_test_of_nothing_needs_no_value() {
     let body = "{% for n in {}|select('<=', HEAT)|sort %} | {n} | {% endfor %} | G1 X20";
     Case::expect_of_macros("", &[(body, Safe)]);
 }
+
+#[test]
+fn a_macro_in_place_of_g1_that_can_go_several_ways_lays_the_material_where_the_job_says() {
+    let expect = |otherwise: &str, cases: &[(&str, Verdict)]| {
+        let body = format!("{{% if HEAT > 9 %}}| G1.1 {{rawparams}}| {{% else %}}| {otherwise}| {{% endif %}}");
+        let config = config_with(&format!("[gcode_macro G1]|rename_existing: G1.1|gcode:| {body}"));
+        Case { klipper: Some(&config), ..Case::default() }.expect(cases);
+    };
+    expect("G1.1 {rawparams.split('Z')[0]}", &[("G1 X20", Safe), ("G1 Z25|G1 X190", Collides)]);
+    expect("G1.1 X0 Y0| G1.1 {rawparams}", &[("G1 X20", Unknown), ("G1 Z25|G1 X190", Collides)]);
+    expect("A_PLUGIN", &[("G1 X20", Unknown), ("G1 Z25|G1 X190", Collides)]);
+}
