@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use seqguard_gcode::{Klipper, Verdict};
 
 use super::common::{ConfigArg, Outcome, Status, print};
-use crate::config::Config;
+use crate::config::{Config, Severity};
 use crate::files::same_file;
 use crate::report::check::CheckReport;
 use crate::report::words::shell_word;
@@ -52,7 +52,13 @@ pub struct JobArgs {
 
 impl JobArgs {
     pub fn load(&self) -> Outcome<(Config, Option<Klipper>)> {
-        Ok((self.config.load()?, self.klipper_config.as_deref().map(Klipper::load).transpose()?))
+        let config = self.config.load()?;
+        // A verdict is worth nothing on such a figure.
+        for (line, doubt) in config.doubts.iter().filter(|(_, doubt)| doubt.severity == Severity::Impossible) {
+            let line = line.map(|line| format!(", line {line}")).unwrap_or_default();
+            eprintln!("seqguard: warning: {}{line}: {doubt}", config.path.display());
+        }
+        Ok((config, self.klipper_config.as_deref().map(Klipper::load).transpose()?))
     }
 
     /// Refuses a side output that would replace one of the inputs.

@@ -126,6 +126,13 @@ fn a_figure_that_cannot_be_right_is_a_problem_and_an_unusual_one_a_warning() {
 }
 
 #[test]
+fn check_warns_of_a_figure_that_cannot_be_right() {
+    let warnings = |z| example_with("z = 28", z).run(&["check", &in_project("examples/clear.gcode"), "--json"]).err;
+    assert!(warnings("z = 280").contains("line 23: ") && warnings("z = 280").contains("That cannot be right."));
+    assert_eq!(warnings("z = 29"), "");
+}
+
+#[test]
 fn parts_are_told_by_their_shapes_whatever_they_are_called() {
     for (right, wrong) in [("z = 28", "z = 170"), ("z = 3", "z = 20"), ("x = [-30, 30]", "x = [10, 70]")] {
         let home = example_with(right, wrong);
