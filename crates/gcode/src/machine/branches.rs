@@ -65,9 +65,8 @@ impl Motion {
     /// Makes unknown what is not the same in `other`. Returns whether their coordinates are shifted apart.
     fn join(&mut self, other: &Self) -> bool {
         let apart = [self.at.x != other.at.x, self.at.y != other.at.y, self.head().z != other.head().z];
-        for axis in 0..2 {
-            self.position_unknown[axis] |= other.position_unknown[axis] || apart[axis];
-        }
+        self.position_unknown =
+            [0, 1].map(|axis| self.position_unknown[axis] || other.position_unknown[axis] || apart[axis]);
         self.height_unknown |= other.height_unknown || apart[2];
         self.is_stand_in |= other.is_stand_in || apart.contains(&true);
         (self.at.z, self.lift) = (self.at.z.min(other.at.z), self.lift.min(other.lift));

@@ -69,9 +69,9 @@ impl Machine<'_> {
         *slip = along(axes, Vec3::default(), *slip);
         let motion = &mut self.state.motion;
         motion.base = along(axes, motion.origin, motion.base);
-        for axis in 0..2 {
-            if axes[axis] || (z && home.z_at.is_some() && !homing.moves_back) {
-                motion.position_unknown[axis] = !is_known;
+        for (is_unknown, is_homed) in motion.position_unknown.iter_mut().zip(axes) {
+            if is_homed || (z && home.z_at.is_some() && !homing.moves_back) {
+                *is_unknown = !is_known;
             }
         }
         motion.height_unknown = if z { !z_is_followed } else { motion.height_unknown };
