@@ -1,11 +1,12 @@
-//! Any job that the checker can read, written again with its objects reversed and moved.
+//! Any job that the checker can read, written again with its objects reversed and moved, and verified.
 
 #![no_main]
 
-use std::io::{self, Cursor, Write};
+use std::io::{Cursor, Write};
 
 use seqguard_fuzz::PRINTER;
 use seqguard_gcode::rewrite::{self, Itinerary, JobFile, Placed, Survey};
+use seqguard_gcode::verify::{Output, verify};
 use seqguard_gcode::{Setup, check};
 use seqguard_geometry::Vec2;
 
@@ -18,7 +19,9 @@ libfuzzer_sys::fuzz_target!(|job: &[u8]| {
     let Ok(job) = Survey::of_objects(source).and_then(|survey| survey.group(false)) else { return };
     let place = |group| Placed { job: &job, group, by: Vec2::new(1.0, 2.0), rename: None };
     let plate: Vec<Placed> = (0..job.groups.len()).rev().map(place).collect();
-    if let Ok(itinerary) = Itinerary::of_plate(&plate, None) {
-        let _ = rewrite::write(&itinerary, None, &mut io::sink());
-    }
+    let Ok(itinerary) = Itinerary::of_plate(&plate, None) else { return };
+    let mut out = tempfile::tempfile().unwrap();
+    let Ok(written) = rewrite::write(&itinerary, None, &mut out) else { return };
+    let outputs = [Output { file: &out, claim: &written.claim }];
+    let _ = verify(&itinerary.originals(), &outputs, itinerary.setup(), findings.firmware);
 });

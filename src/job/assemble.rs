@@ -36,6 +36,7 @@ pub fn assemble(config: &Config, copies: &[Copy], out: &Path) -> Result<(), Asse
         Ok(draft) => Ok(draft.publish(out).map_err(|source| writer.write_error(source))?),
         Err(RewriteFailure::Error(error)) => Err(error.into()),
         Err(RewriteFailure::Unfaithful(reason)) => Err(AssembleError::Refused(reason)),
+        Err(RewriteFailure::Flawed(flaw)) => Err(AssembleError::Refused(flaw.to_string())),
         Err(RewriteFailure::Unsafe(findings)) => {
             Err(AssembleError::Refused(report::check::reason(&findings, &config.printer).unwrap_or_default()))
         }
@@ -77,7 +78,7 @@ fn join(writer: OutputWriter, copies: &[Copy]) -> Result<crate::files::Draft, Re
     let itinerary = Itinerary::of_plate(&plate, None).map_err(|error| writer.failure(error))?;
     let comment =
         format!("arranged by seqguard {}: {} objects, one after another", env!("CARGO_PKG_VERSION"), copies.len());
-    Ok(writer.make(&itinerary, &comment)?.draft)
+    Ok(writer.make(&[(itinerary, comment)])?.remove(0).draft)
 }
 
 /// A name that is one word to every host.

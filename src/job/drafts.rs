@@ -1,13 +1,19 @@
-//! Writes a rewritten job to a nameless file, and lets it out only once the checker has passed that file.
+//! Writes a rewritten job to a nameless file, and lets it out only once the verifier and the checker have passed it.
 
 use std::fs::File;
 use std::io;
+use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
+use std::thread;
 
-use seqguard_gcode::rewrite::{self, Itinerary, JobFile, RewriteError, Survey};
+use seqguard_gcode::rewrite::{self, Itinerary, JobFile, Origins, RewriteError, Survey, Written};
+use seqguard_gcode::verify::{Flaw, Output, verify};
 use seqguard_gcode::{Fault, Findings, Firmware, JobError, Purpose, Setup, Verdict, examine};
 
 use crate::files::Draft;
+
+/// As much as the main thread has, since macros and their templates nest.
+const STACK_BYTES: usize = 8 << 20;
 
 /// Why nothing was written.
 #[derive(Debug, thiserror::Error)]
@@ -27,6 +33,8 @@ pub enum RewriteFailure {
     Error(OutputError),
     /// It would not print the same objects.
     Unfaithful(String),
+    /// The verifier did not pass it.
+    Flawed(Flaw),
     /// The checker did not pass it.
     Unsafe(Box<Findings>),
 }
@@ -37,7 +45,7 @@ impl From<OutputError> for RewriteFailure {
     }
 }
 
-/// A file that has passed the checker.
+/// A file that has passed the verifier and the checker.
 pub struct Passed {
     pub draft: Draft,
     pub warnings: Vec<String>,
@@ -93,22 +101,42 @@ impl<'a> OutputWriter<'a> {
         Ok(JobFile { file, setup: self.setup, firmware: self.firmware, names: opened.object_names })
     }
 
-    /// Writes an itinerary. Travels in the result that still run too low are lifted in a second file.
-    pub fn make(&self, itinerary: &Itinerary, comment: &str) -> Result<Passed, RewriteFailure> {
-        let (mut draft, mut warnings, mut findings) = self.write_and_check(itinerary, Some(comment))?;
+    /// Writes the plates of one job, each with its comment.
+    pub fn make(&self, plates: &[(Itinerary, String)]) -> Result<Vec<Passed>, RewriteFailure> {
+        let planned: Vec<_> = plates.iter().map(|(itinerary, comment)| (itinerary, Some(comment.as_str()))).collect();
+        let finish = |(checked, (itinerary, _)): (Checked, &(Itinerary, String))| {
+            let Checked { draft, mut warnings, findings, .. } = self.lifted(checked)?;
+            if findings.verdict() != Verdict::Safe {
+                return Err(RewriteFailure::Unsafe(Box::new(findings)));
+            }
+            warnings.extend(itinerary.warnings.iter().cloned().chain(findings.warnings));
+            Ok(Passed { draft, warnings })
+        };
+        self.write_and_test(&planned)?.into_iter().zip(plates).map(finish).collect()
+    }
+
+    /// Travels that still run too low are lifted in a second file. The findings come with the job's own lines.
+    fn lifted(&self, first: Checked) -> Result<Checked, RewriteFailure> {
+        let findings = &first.findings;
         let is_fragile = !findings.fragile_travels.is_empty();
-        if (findings.verdict() != Verdict::Safe || is_fragile) && !findings.is_past_lifting {
-            let file = draft.file().try_clone().map_err(|source| self.write_error(source))?;
-            let source = JobFile { file, setup: self.setup, firmware: self.firmware, names: Default::default() };
-            let (survey, last) = self.survey_travels(source, &findings)?;
-            (draft, _, findings) =
-                self.write_and_check(&Itinerary::lifting(&survey, last).map_err(|error| self.failure(error))?, None)?;
+        if (findings.verdict() == Verdict::Safe && !is_fragile) || findings.is_past_lifting {
+            return Ok(Checked { findings: renumbered(first.findings, &first.origins), ..first });
         }
-        if findings.verdict() != Verdict::Safe {
-            return Err(RewriteFailure::Unsafe(Box::new(findings)));
-        }
-        warnings.extend(itinerary.warnings.iter().cloned().chain(findings.warnings));
-        Ok(Passed { draft, warnings })
+        let file = first.draft.file().try_clone().map_err(|source| self.write_error(source))?;
+        let source = JobFile { file, setup: self.setup, firmware: self.firmware, names: Default::default() };
+        let lift = || {
+            let (survey, last) = self.survey_travels(source, findings)?;
+            let itinerary = Itinerary::lifting(&survey, last).map_err(|error| self.failure(error))?;
+            Ok(self.write_and_test(&[(&itinerary, None)])?.remove(0))
+        };
+        let second = lift().map_err(|failure| match failure {
+            RewriteFailure::Flawed(flaw) => RewriteFailure::Unfaithful(first.origins.renumber(&flaw.to_string())),
+            RewriteFailure::Unfaithful(reason) => RewriteFailure::Unfaithful(first.origins.renumber(&reason)),
+            RewriteFailure::Error(OutputError::Job(error)) => unreadable(&error.fault),
+            other => other,
+        })?;
+        let findings = renumbered(renumbered(second.findings, &second.origins), &first.origins);
+        Ok(Checked { draft: second.draft, findings, ..first })
     }
 
     /// Cuts a job at the travels that the checker objects to. Also gives the last such line.
@@ -123,24 +151,64 @@ impl<'a> OutputWriter<'a> {
         Ok((survey, lines.last().copied().unwrap_or(0)))
     }
 
-    fn write_and_check(
-        &self,
-        itinerary: &Itinerary,
-        comment: Option<&str>,
-    ) -> Result<(Draft, Vec<String>, Findings), RewriteFailure> {
-        let draft = self.draft()?;
-        let warnings = rewrite::write(itinerary, comment, &mut draft.file()).map_err(|error| self.failure(error))?;
-        let unreadable = |error: JobError| {
-            RewriteFailure::Unfaithful(format!("the rewritten job cannot be checked: {}", error.fault))
-        };
-        let findings = examine(&draft.path(), self.setup, Purpose::Confirm).map_err(unreadable)?;
-        let (wanted, found) = (itinerary.path_length(), findings.path_length);
-        if !findings.is_past_lifting && (wanted - found).abs() > 0.05 + wanted * 1e-6 {
-            return Err(RewriteFailure::Unfaithful(format!(
-                "the rewritten job would lay {found:.1} mm of line in place of {wanted:.1} mm. \
-                 Its custom G-code or macros print or shift in a way that cannot be moved."
-            )));
+    /// Writes files that together print the whole job, verifies them and checks each.
+    fn write_and_test(&self, plates: &[(&Itinerary, Option<&str>)]) -> Result<Vec<Checked>, RewriteFailure> {
+        let mut drafts: Vec<(Draft, Written)> = Vec::new();
+        for (itinerary, comment) in plates {
+            let draft = self.draft()?;
+            let written =
+                rewrite::write(itinerary, *comment, &mut draft.file()).map_err(|error| self.failure(error))?;
+            drafts.push((draft, written));
         }
-        Ok((draft, warnings, findings))
+        let Some((first, _)) = plates.first() else { return Ok(Vec::new()) };
+        let outputs: Vec<Output> =
+            drafts.iter().map(|(draft, written)| Output { file: draft.file(), claim: &written.claim }).collect();
+        let check = |(draft, _): &(Draft, Written)| examine(&draft.path(), self.setup, Purpose::Confirm);
+        let (originals, setup) = (first.originals(), first.setup());
+        let (verified, checked) = side_by_side(
+            || verify(&originals, &outputs, setup, self.firmware),
+            || drafts.iter().map(check).collect::<Result<Vec<_>, _>>(),
+        );
+        let findings = checked.map_err(|error| unreadable(&error.fault))?;
+        verified.map_err(RewriteFailure::Flawed)?;
+        let checked = |((draft, written), findings): ((Draft, Written), Findings)| Checked {
+            draft,
+            warnings: written.warnings,
+            origins: written.origins,
+            findings,
+        };
+        Ok(drafts.into_iter().zip(findings).map(checked).collect())
     }
+}
+
+/// A verified draft, with what the checker has found in it.
+struct Checked {
+    draft: Draft,
+    warnings: Vec<String>,
+    origins: Origins,
+    findings: Findings,
+}
+
+/// Runs both at once, or one after the other where no thread is to be had.
+fn side_by_side<A: Send, B>(one: impl Fn() -> A + Sync, other: impl FnOnce() -> B) -> (A, B) {
+    thread::scope(|scope| {
+        let spawned = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &one);
+        let second = other();
+        let first = spawned.map_or_else(|_| one(), |thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
+        (first, second)
+    })
+}
+
+fn unreadable(fault: &Fault) -> RewriteFailure {
+    RewriteFailure::Unfaithful(format!("the rewritten job cannot be checked: {fault}"))
+}
+
+/// What is told of a draft's findings, with the lines of the file that it was made from.
+fn renumbered(mut findings: Findings, origins: &Origins) -> Findings {
+    findings.collisions.iter_mut().for_each(|collision| collision.line = origins.original(collision.line));
+    for note in &mut findings.uncertainties {
+        (note.line, note.message) = (origins.original(note.line), origins.renumber(&note.message));
+    }
+    findings.warnings.iter_mut().for_each(|warning| *warning = origins.renumber(warning));
+    findings
 }

@@ -5,8 +5,10 @@ mod common;
 mod faithful;
 mod ladder;
 mod outputs;
+mod prints_well;
 mod replay;
 mod slicer;
+mod tools;
 
 use serde_json::Value;
 

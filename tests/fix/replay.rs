@@ -20,6 +20,7 @@ pub struct Extrusion {
 pub fn replay(job: &str) -> Vec<Extrusion> {
     let (mut at, mut base, mut offset) = ([0.0; 3], [0.0; 3], [0.0; 3]);
     let (mut relative, mut relative_e, mut e, mut retracted, mut feed) = (false, false, 0.0, 0.0_f64, 0.0);
+    let mut retracted_idle = 0.0;
     let mut settings: BTreeMap<String, String> =
         [("M106", "S0"), ("M221", "S100"), ("firmware", "G11"), ("tool", "T0")]
             .map(|(key, value)| (key.into(), value.into()))
@@ -33,6 +34,7 @@ pub fn replay(job: &str) -> Vec<Extrusion> {
             continue;
         };
         let word = |key: &str| rest.split(' ').find_map(|word| word.strip_prefix(key)?.parse::<f64>().ok());
+        let changes_tool = ["T0", "T1"].contains(&command) && settings["tool"] != command;
         let mut set = |key: &str, value: &str| drop(settings.insert(key.to_owned(), value.to_owned()));
         match command {
             "G0" | "G1" | "G2" | "G3" => {
@@ -72,7 +74,10 @@ pub fn replay(job: &str) -> Vec<Extrusion> {
             "G90" | "G91" => relative = command == "G91",
             "M82" | "M83" => relative_e = command == "M83",
             "G10" | "G11" => set("firmware", command),
-            "T0" | "T1" => set("tool", command),
+            _ if changes_tool => {
+                set("tool", command);
+                std::mem::swap(&mut retracted, &mut retracted_idle);
+            }
             "M104" | "M109" => {
                 let tool = word("T").map_or_else(|| settings["tool"].clone(), |tool| format!("T{tool}"));
                 let target = format!("S{}", word("S").unwrap());

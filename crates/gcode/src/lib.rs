@@ -1,7 +1,8 @@
 //! A job in; a verdict or another job out.
 //!
 //! [`check()`] and [`check_file`] run every move of a job on a simulated printer, against what the job has printed so
-//! far. [`rewrite`] writes a job's objects in another order or place, and [`trace`] lists its moves.
+//! far. [`rewrite`] writes a job's objects in another order or place, [`verify`] tests that the result prints the same
+//! things, and [`trace`] lists a job's moves.
 //!
 //! ```
 //! use std::io::Cursor;
@@ -40,6 +41,7 @@ pub mod rewrite;
 mod setup;
 pub mod text;
 pub mod trace;
+pub mod verify;
 
 pub use check::{
     Collision, Findings, PrintedObject, Purpose, RESOLUTION, Uncertainty, Verdict, check, check_file, examine,

@@ -25,6 +25,8 @@ pub struct Setup<'a> {
     pub(crate) macros: &'a BTreeMap<String, String>,
     pub(crate) klipper: Option<&'a Klipper>,
     pub(crate) slicer_offsets: &'a [Vec2],
+    /// The job shows that all its tools feed one hotend.
+    pub(crate) has_one_hotend: bool,
     firmware: Option<Firmware>,
 }
 
@@ -32,7 +34,7 @@ impl<'a> Setup<'a> {
     /// A printer of which only the shape is known. A job must then be safe on either firmware.
     pub fn new(printer: &'a Printer) -> Self {
         static NO_MACROS: BTreeMap<String, String> = BTreeMap::new();
-        Self { printer, macros: &NO_MACROS, klipper: None, slicer_offsets: &[], firmware: None }
+        Self { printer, macros: &NO_MACROS, klipper: None, slicer_offsets: &[], has_one_hotend: false, firmware: None }
     }
 
     /// Reads jobs as this firmware does.
@@ -57,6 +59,10 @@ impl<'a> Setup<'a> {
     #[must_use]
     pub fn with_slicer_offsets(self, slicer_offsets: &'a [Vec2]) -> Self {
         Self { slicer_offsets, ..self }
+    }
+
+    pub(crate) fn with_one_hotend(self) -> Self {
+        Self { has_one_hotend: true, ..self }
     }
 
     /// The firmware, if anything says which it is.

@@ -1,5 +1,6 @@
 //! Why the ladder ended without a mend, and how that is told.
 
+use seqguard_gcode::rewrite::FixedOrder;
 use seqguard_gcode::{Collision, Findings, Verdict};
 use seqguard_geometry::Printer;
 
@@ -17,7 +18,9 @@ pub enum Failure {
     Rewrite(RewriteFailure),
     /// The objects take turns, and `--sequential` was not given.
     Interleaved,
-    Impossible(Mend, Vec<Clash>),
+    /// A second carriage copies the job.
+    Copied,
+    Impossible(Mend, Vec<Clash>, Option<FixedOrder>),
     OutOfTime,
 }
 
@@ -32,18 +35,26 @@ impl Failure {
             Self::Capped(RewriteFailure::Unfaithful(why)) | Self::Rewrite(RewriteFailure::Unfaithful(why)) => {
                 refusal(Obstacle::Unmendable, &format!("The job cannot be mended faithfully: {why}"))
             }
+            Self::Capped(RewriteFailure::Flawed(flaw)) | Self::Rewrite(RewriteFailure::Flawed(flaw)) => {
+                refusal(Obstacle::Unmendable, &format!("The job cannot be mended faithfully: {flaw}"))
+            }
             Self::Capped(RewriteFailure::Unsafe(findings)) => capped(&findings, printer, &fault),
             Self::Rewrite(RewriteFailure::Unsafe(findings)) => still_unsafe(&findings, printer, &fault),
             Self::Interleaved => {
                 let reason = "Lifting does not mend the job, and its objects take turns: try --sequential.";
                 refusal(Obstacle::Unmendable, &format!("{reason}{fault}"))
             }
+            Self::Copied => {
+                let reason = "A second carriage copies or mirrors this job, and neither it nor its copies can be \
+                    checked in another order or layout. Slice the job for one carriage.";
+                refusal(Obstacle::Unmendable, reason)
+            }
             Self::OutOfTime => {
                 let reason = "The solver ran out of time; a mend may exist. \
                     Give it a longer --time-limit, or allow --max-mend plates.";
                 refusal(Obstacle::OutOfTime, reason)
             }
-            Self::Impossible(step, conflicts) => impossible(step, conflicts),
+            Self::Impossible(step, conflicts, fixed_order) => impossible(step, conflicts, fixed_order),
         })
     }
 }
@@ -71,7 +82,7 @@ fn still_unsafe(last_try: &Findings, printer: &Printer, fault: &str) -> Refusal 
     refusal(obstacle, &format!("No lift, order or layout makes the job safe.{fault} In the last try: {left}"))
 }
 
-fn impossible(step: Mend, conflicts: Vec<Clash>) -> Refusal {
+fn impossible(step: Mend, conflicts: Vec<Clash>, fixed_order: Option<FixedOrder>) -> Refusal {
     let tried = if step == Mend::Reorder { "order" } else { "order and layout" };
     let describe =
         |Clash { part, hit, printing }: &Clash| format!("the {part} hits \"{hit}\" if \"{printing}\" comes after it");
@@ -80,8 +91,10 @@ fn impossible(step: Mend, conflicts: Vec<Clash>) -> Refusal {
         listed.push(format!("and {} more", conflicts.len() - LISTED));
     }
     let because = if listed.is_empty() { String::new() } else { format!(": {}", listed.join("; ")) };
+    let tie = |FixedOrder { line, does }| format!(" The order is fixed, since on line {line} the job {does}.");
+    let tie = fixed_order.map(tie).unwrap_or_default();
     let reason = format!(
-        "Proved impossible within the limits given: no {tried} of the objects is safe{because}. \
+        "Proved impossible within the limits given: no {tried} of the objects is safe{because}.{tie} \
          Allow more with --max-mend, --order or --pin."
     );
     Refusal { conflicts, ..refusal(Obstacle::Impossible, &reason) }

@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use seqguard_gcode::RESOLUTION;
-use seqguard_gcode::rewrite::{Grouped, Itinerary, Placed};
-use seqguard_geometry::{Stack, Vec2};
+use seqguard_gcode::rewrite::{FixedOrder, Grouped, Itinerary, Placed};
+use seqguard_gcode::verify::Flaw;
+use seqguard_geometry::{Convex, Stack, Vec2};
 use seqguard_plan::Budget;
 use seqguard_plan::sequential::{self, Conflict, Layout, Mending, Shift};
 
@@ -14,6 +15,9 @@ use super::{Candidate, Change, Request, comment};
 use crate::job::drafts::{OutputWriter, RewriteFailure};
 use crate::report::fix::{Clash, Mend};
 use crate::report::words::counted;
+
+/// How often a step is tried again, after a macro has drawn its purge line where an object has gone.
+const RETRIES: usize = 3;
 
 type Planner = fn(&Layout, &Budget) -> Mending;
 
@@ -27,48 +31,70 @@ pub(super) fn climb(
     if job.is_interleaved && !request.sequential {
         return Err(Failure::Interleaved);
     }
-    let names: Vec<&str> = job.groups.iter().map(|group| group.name.as_str()).collect();
-    let wishes = Wishes::resolve(request, &names).map_err(|error| Failure::Rewrite(error.into()))?;
+    let wishes = wishes_for_groups(request, job).map_err(Failure::Rewrite)?;
     let stacks: Vec<Stack> = job.groups.iter().map(|group| group.stack.clone()).collect();
-    let printer = request.setup.printer;
-    let layout = Layout {
-        printer,
-        objects: &stacks,
-        gap: RESOLUTION + 0.01,
-        pinned: &wishes.pinned,
-        order: &wishes.order,
-        keep_out: &job.keep_out,
-    };
+    let (printer, mut keep_out) = (request.setup.printer, job.keep_out.clone());
     let clash = |conflict: &Conflict| Clash {
         part: printer.parts[conflict.part].name.clone(),
-        hit: names[conflict.earlier].to_owned(),
-        printing: names[conflict.later].to_owned(),
+        hit: job.groups[conflict.earlier].name.clone(),
+        printing: job.groups[conflict.later].name.clone(),
     };
     let (mut failure, mut tried, budget) = (Failure::Rewrite(earlier), Vec::new(), (request.budget)());
     let (limit, mut solver_time) = (budget.remaining(), Duration::ZERO);
     let steps: [(Mend, Planner); 3] =
         [(Mend::Reorder, sequential::reorder), (Mend::Move, sequential::relocate), (Mend::Plates, sequential::split)];
     for (step, planner) in steps.into_iter().filter(|(step, _)| *step <= request.max_mend) {
-        // Writing and checking a file that then fails is not the solver's time.
-        let began = Instant::now();
-        let mending =
-            planner(&layout, &Budget { deadline: began + limit.saturating_sub(solver_time), ..budget.clone() });
-        solver_time += began.elapsed();
-        failure = match mending {
-            Mending::Impossible(conflicts) => Failure::Impossible(step, conflicts.iter().map(clash).collect()),
-            Mending::OutOfTime => Failure::OutOfTime,
-            Mending::Plates(plates) if tried.contains(&plates) => failure,
-            Mending::Plates(plates) => match write(request, writer, job, &plates) {
-                Ok(candidate) => return Ok(Candidate { solver_time, ..candidate }),
-                Err(fatal @ RewriteFailure::Error(_)) => return Err(Failure::Rewrite(fatal)),
-                Err(rejected) => {
-                    tried.push(plates);
-                    Failure::Rewrite(rejected)
+        for _ in 0..=RETRIES {
+            let layout = Layout {
+                printer,
+                objects: &stacks,
+                gap: RESOLUTION + 0.01,
+                pinned: &wishes.pinned,
+                order: &wishes.order,
+                keep_out: &keep_out,
+                preferred: job.probed_area(),
+            };
+            // Writing and checking a file that then fails is not the solver's time.
+            let began = Instant::now();
+            let mending =
+                planner(&layout, &Budget { deadline: began + limit.saturating_sub(solver_time), ..budget.clone() });
+            solver_time += began.elapsed();
+            failure = match mending {
+                Mending::Impossible(conflicts) => {
+                    Failure::Impossible(step, conflicts.iter().map(clash).collect(), job.fixed_order())
                 }
-            },
-        };
+                Mending::OutOfTime => Failure::OutOfTime,
+                Mending::Plates(plates) if tried.contains(&plates) => break,
+                Mending::Plates(plates) => match write(request, writer, job, &plates) {
+                    Ok(candidate) => return Ok(Candidate { solver_time, ..candidate }),
+                    Err(fatal @ (RewriteFailure::Error(_) | RewriteFailure::Flawed(Flaw::PushDefeated { .. }))) => {
+                        return Err(Failure::Rewrite(fatal));
+                    }
+                    Err(rejected) => {
+                        tried.push(plates);
+                        Failure::Rewrite(rejected)
+                    }
+                },
+            };
+            let Failure::Rewrite(RewriteFailure::Flawed(Flaw::OnPurgeLine { purge, .. })) = &failure else { break };
+            keep_out.push(Convex::hull(*purge).grown(0.5));
+        }
     }
     Err(failure)
+}
+
+/// What the user asks for and what the job demands, by group.
+fn wishes_for_groups(request: &Request, job: &Grouped) -> Result<Wishes, RewriteFailure> {
+    let (names, groups): (Vec<&str>, Vec<usize>) = job.objects.iter().map(|(name, group)| (&name[..], *group)).unzip();
+    let wishes = Wishes::resolve(request, &names)?.by_group(&groups);
+    match job.fixed_order() {
+        None => Ok(wishes),
+        Some(_) if wishes.order.is_sorted() => Ok(Wishes { order: (0..job.groups.len()).collect(), ..wishes }),
+        Some(FixedOrder { line, does }) => Err(RewriteFailure::Unfaithful(format!(
+            "on line {line} it {does}, so in another order the objects would get another filament. Leave out \
+             --order, or set the order in the slicer."
+        ))),
+    }
 }
 
 fn write(
@@ -77,12 +103,12 @@ fn write(
     job: &Grouped,
     plates: &[Vec<Shift>],
 ) -> Result<Candidate, RewriteFailure> {
-    let change = |plate, shift: &Shift| Change { name: job.groups[shift.object].name.clone(), plate, by: shift.by };
-    let objects: Vec<Change> = plates
-        .iter()
-        .enumerate()
-        .flat_map(|(plate, shifts)| shifts.iter().map(move |shift| change(plate, shift)))
-        .collect();
+    let mut objects = Vec::new();
+    for (plate, shift) in
+        plates.iter().enumerate().flat_map(|(plate, shifts)| shifts.iter().map(move |shift| (plate, shift)))
+    {
+        objects.extend(names_in(job, shift.object).map(|name| Change { name: name.to_owned(), plate, by: shift.by }));
+    }
     let moved = objects.iter().filter(|object| object.by != Vec2::ZERO).count();
     let (mend, summary) = match (plates.len(), moved) {
         (1, 0) if plates[0].is_sorted_by_key(|shift| shift.object) => {
@@ -93,18 +119,37 @@ fn write(
         (count, _) => (Mend::Plates, format!("spread {} over {count} plates", counted(objects.len(), "object"))),
     };
     let summary = match (job.is_interleaved, mend) {
+        _ if job.groups.len() == 1 && job.objects.len() > 1 => "kept the objects together, as one model".to_owned(),
         (false, _) => summary,
         (true, Mend::Reorder) => "made the job sequential".to_owned(),
         (true, _) => format!("made the job sequential and {summary}"),
     };
-    let mut files = Vec::new();
+    let mut itineraries = Vec::new();
     for (index, shifts) in plates.iter().enumerate() {
         let plate: Vec<Placed> =
             shifts.iter().map(|shift| Placed { job, group: shift.object, by: shift.by, rename: None }).collect();
         let itinerary =
             Itinerary::of_plate(&plate, request.min_layer_seconds).map_err(|error| writer.failure(error))?;
         let which = if plates.len() > 1 { format!("; this is plate {}", index + 1) } else { String::new() };
-        files.push(writer.make(&itinerary, &comment(&format!("{summary}{which}")))?);
+        itineraries.push((itinerary, comment(&format!("{summary}{which}"))));
     }
+    let mut files = writer.make(&itineraries)?;
+    files
+        .iter_mut()
+        .for_each(|file| file.warnings.extend((0..job.groups.len()).filter_map(|group| joined(job, group))));
     Ok(Candidate { mend, files, summary, objects, solver_time: Duration::ZERO })
+}
+
+fn names_in<'j>(job: &'j Grouped, group: usize) -> impl Iterator<Item = &'j str> {
+    job.objects.iter().filter(move |(_, own)| *own == group).map(|(name, _)| name.as_str())
+}
+
+/// Tells the user of a group that has several labels.
+fn joined(job: &Grouped, group: usize) -> Option<String> {
+    let names: Vec<String> = names_in(job, group).map(|name| format!("\"{name}\"")).collect();
+    let (last, others) = names.split_last().filter(|(_, others)| !others.is_empty())?;
+    Some(format!(
+        "{} and {last} touch or lie inside one another, so they are printed as one object.",
+        others.join(", ")
+    ))
 }

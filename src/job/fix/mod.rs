@@ -80,7 +80,7 @@ impl Mended {
     }
 }
 
-/// A mend whose files have passed the checker and have no names yet.
+/// A mend whose files have passed both tests and have no names yet.
 struct Candidate {
     mend: Mend,
     files: Vec<Passed>,
@@ -95,7 +95,7 @@ impl Candidate {
     }
 }
 
-/// Climbs the ladder until a step gives files that the checker passes.
+/// Climbs the ladder until a step gives files that the verifier and the checker pass.
 pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     refuse_overwriting(request, request.out)?;
     let findings =
@@ -137,6 +137,7 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     let outcome = match failure {
         RewriteFailure::Error(error) => return Err(error),
         failure if request.max_mend < Mend::Reorder || !may_help => Err(Failure::Capped(failure)),
+        _ if findings.is_copied => Err(Failure::Copied),
         failure => grouped().map_err(Failure::Rewrite).and_then(|job| ladder::climb(request, &writer, &job, failure)),
     };
     match outcome {
@@ -152,7 +153,7 @@ fn lift(writer: &OutputWriter, findings: &seqguard_gcode::Findings) -> Result<Ca
     let (survey, last) = writer.survey_travels(writer.source()?, findings)?;
     let itinerary = Itinerary::lifting(&survey, last).map_err(|error| writer.failure(error))?;
     let summary = format!("lifted {} above the finished parts", counted(itinerary.lifted_travels(), "travel"));
-    let file = writer.make(&itinerary, &comment(&summary))?;
+    let file = writer.make(&[(itinerary, comment(&summary))])?.remove(0);
     Ok(Candidate::in_place(Mend::Lift, file, summary))
 }
 

@@ -37,6 +37,19 @@ impl Wishes {
         }
         Ok(Self { order, pinned: (0..names.len()).map(|object| pins.contains(&object)).collect() })
     }
+
+    /// The same for the groups that the objects are in. A group takes the first turn that any of its objects has.
+    pub fn by_group(self, groups: &[usize]) -> Self {
+        let mut order = Vec::new();
+        for group in self.order.iter().map(|&object| groups[object]) {
+            if !order.contains(&group) {
+                order.push(group);
+            }
+        }
+        let mut pinned = vec![false; groups.len()];
+        groups.iter().zip(self.pinned).for_each(|(&group, is_pinned)| pinned[group] |= is_pinned);
+        Self { order, pinned }
+    }
 }
 
 /// By its name, by that without the model's extension, or by its number.

@@ -6,6 +6,7 @@ mod commands;
 mod expand;
 mod facts;
 mod merge;
+mod probe;
 mod status;
 mod steps;
 mod summary;

@@ -11,6 +11,7 @@ mod homing;
 mod macros;
 mod motion;
 mod observer;
+mod one_hotend;
 pub mod state;
 mod still;
 pub mod table;

@@ -99,6 +99,20 @@ pub enum Marker<'a> {
     Settings(bool),
     /// The slicer has shifted each tool's moves by the offset of its nozzle.
     NozzleOffsets(Vec<Vec2>),
+    Stated(Stated<'a>),
+}
+
+/// One of the slicer's settings.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stated<'a> {
+    /// It slows down a layer that would take less.
+    LeastLayerSeconds(f64),
+    NozzleDiameter(f64),
+    /// The corners of the area that the probe can reach.
+    MeshMin(Vec2),
+    MeshMax(Vec2),
+    /// One line of Cura's profile, which is wrapped in mid-word.
+    CuraProfile(&'a [u8]),
 }
 
 impl<'a> Marker<'a> {

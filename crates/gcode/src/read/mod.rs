@@ -5,9 +5,11 @@ pub mod dialect;
 mod labels;
 mod lines;
 mod marker;
+mod range;
 pub mod words;
 
 pub use labels::{Label, Labels};
 pub use lines::{Line, Lines};
-pub use marker::{Feature, LabelStyle, Marker, after};
+pub use marker::{Feature, LabelStyle, Marker, Stated, after};
+pub use range::FileRange;
 pub use words::{Name, named_parameters, number_length};

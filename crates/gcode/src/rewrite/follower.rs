@@ -1,12 +1,13 @@
 //! Runs lines while keeping all that is needed to take a job up again at any of them.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use super::source::JobFile;
 use super::{Result, RewriteError};
 use crate::Fault;
 use crate::machine::{Action, Command, Doubt, DoubtKind, Event, Machine, Motion, Move, Observer, State};
-use crate::read::{Labels, Line, Marker};
+use crate::read::{Labels, Line, Marker, named_parameters};
 
 /// A place between two lines of a job.
 #[derive(Clone, Debug, Default)]
@@ -54,6 +55,40 @@ pub struct Step {
     pub pauses: bool,
     /// It homes or probes, as start code does.
     pub prepares: bool,
+    /// Stands for the name of a command that is no move, mode, setting or `T`.
+    pub name: Option<u64>,
+    /// It sets a temperature or waits for one.
+    pub heats: bool,
+    /// It does that by the number of a tool.
+    pub names_heater: bool,
+    /// Its moves cannot be followed.
+    pub is_unread: bool,
+    /// It is a macro or a `T` that is given a coordinate.
+    pub gives_position: bool,
+}
+
+impl Step {
+    /// Takes the line's own command, as opposed to those of its macro.
+    fn take_command(&mut self, command: &Command) {
+        let action = command.action;
+        self.kind = kind_of(action);
+        self.heats = action.heats() || action == Action::AwaitHeat;
+        self.names_heater = match action {
+            Action::HeatHotend { .. } => command.words.names(b'T'),
+            Action::HeatTool => command.words.names(b'P'),
+            _ => action == Action::HeatByName,
+        };
+        if matches!(self.kind, Kind::Other | Kind::ParkMove) || action == Action::ActivateExtruder {
+            let mut hasher = DefaultHasher::new();
+            command.name.text().hash(&mut hasher);
+            self.name = Some(hasher.finish());
+        }
+        if matches!(action, Action::Opaque(_) | Action::SelectTool(_)) && !command.rest.is_empty() {
+            let is_axis = |key: &String| matches!(key.rsplit('_').next(), Some("X" | "Y" | "Z"));
+            self.gives_position = named_parameters(command.rest).keys().any(is_axis)
+                || (self.kind == Kind::Tool && b"XYZ".iter().any(|&axis| command.words.names(axis)));
+        }
+    }
 }
 
 /// A machine with a place in a job.
@@ -98,13 +133,26 @@ impl<'a> Follower<'a> {
         self.machine.state = mark.state.clone();
     }
 
+    /// Whether the last line has moved the head in X or Y, if only back to where a macro was called.
+    pub fn may_have_gone_sideways(&self, step: &Step) -> bool {
+        step.goes_sideways
+            || (step.kind == Kind::Move && self.before().position_unknown != self.machine.state.motion.position_unknown)
+    }
+
+    /// Goes past a line without running it.
+    #[inline]
+    pub fn skip(&mut self, line: Line) {
+        (self.offset, self.line) = (self.offset + line.raw.len() as u64, self.line + 1);
+    }
+
     /// Runs a line, and shows `other` what the machine does too.
     #[inline(always)]
     pub fn run(&mut self, line: Line, other: &mut impl Observer) -> Result<Step> {
         self.before = (self.machine.state.motion, line.raw.len() as u64);
-        (self.offset, self.line) = (self.offset + line.raw.len() as u64, self.line + 1);
+        self.skip(line);
         let mut watcher = Watcher { step: Step::default(), is_wiping: &mut self.is_wiping, other };
         self.machine.run(line.text, &mut watcher).map_err(|fault| RewriteError::Read(fault, self.line))?;
+        self.machine.hand_over_hotend(self.before.0.tool);
         Ok(watcher.step)
     }
 }
@@ -132,7 +180,7 @@ impl<O: Observer> Observer for Watcher<'_, O> {
     fn command(&mut self, command: &Command) {
         self.step.prepares |= command.action == Action::Home;
         if self.step.kind == Kind::Comment {
-            self.step.kind = kind_of(command.action);
+            self.step.take_command(command);
         }
         self.other.command(command);
     }
@@ -146,13 +194,14 @@ impl<O: Observer> Observer for Watcher<'_, O> {
             Marker::Layer => self.step.kind = Kind::Layer,
             Marker::Feature(_) => self.step.kind = Kind::Feature,
             Marker::Wipe(begins) => (*self.is_wiping, self.step.kind) = (*begins, Kind::Wipe),
-            Marker::Header | Marker::Footer | Marker::Settings(_) | Marker::NozzleOffsets(_) => {}
+            Marker::Header | Marker::Footer | Marker::Settings(_) | Marker::NozzleOffsets(_) | Marker::Stated(_) => {}
         }
         self.other.marker(marker, labels);
     }
 
     fn event(&mut self, event: Event) {
         self.step.prepares |= matches!(event, Event::Doubt(Doubt { kind: DoubtKind::Probes, .. }));
+        self.step.is_unread |= matches!(event, Event::Doubt(_));
         self.step.pauses |= matches!(event, Event::Pauses);
         if self.step.kind == Kind::Other && matches!(event, Event::Doubt(_) | Event::Pauses) {
             self.step.kind = Kind::ParkMove;
@@ -171,7 +220,7 @@ fn kind_of(action: Action) -> Kind {
         | Action::SetOffset => Kind::Mode,
         Action::FirmwareRetraction { .. } => Kind::Retract,
         Action::Dwell | Action::ToolScript { .. } => Kind::ParkMove,
-        Action::SelectTool(_) => Kind::Tool,
+        Action::SelectTool(_) | Action::ActivateExtruder => Kind::Tool,
         _ if action.is_setting() => Kind::Setting,
         _ => Kind::Other,
     }

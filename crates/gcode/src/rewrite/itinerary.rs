@@ -1,18 +1,18 @@
 //! The pieces of one output file, in the order in which it prints them.
 
+use std::fs::File;
 use std::sync::Arc;
 
 use seqguard_geometry::{Convex, Rect, Vec2};
 
+use super::cooling::Cooling;
 use super::follower::Mark;
 use super::grouping::{Grouped, Owner};
+use super::prime::Prime;
 use super::survey::{Amount, Piece, Survey};
 use super::{Result, RewriteError};
-use crate::Firmware;
-use crate::read::{Labels, dialect};
-
-/// A layer printed faster than this has hardly set when the next comes.
-const SHORT_LAYER_SECONDS: f64 = 5.0;
+use crate::read::{Feature, Labels, dialect};
+use crate::{Firmware, Setup};
 
 /// An object of a job, and where it goes.
 #[derive(Clone)]
@@ -56,6 +56,8 @@ pub(super) struct Stop<'j> {
     pub bounds: Rect,
     pub labels: Option<Arc<Labels>>,
     pub layers: u32,
+    /// Indexes [`Itinerary::originals`].
+    pub original: usize,
 }
 
 /// All that goes into one file.
@@ -71,6 +73,9 @@ pub struct Itinerary<'j> {
     /// What the start code and the end code print.
     pub(super) fixed: Amount,
     pub(super) is_interleaved: bool,
+    /// The jobs that it takes objects from, each once for each copy of an object.
+    pub(super) jobs: Vec<&'j Grouped<'j>>,
+    pub(super) prime: Option<Prime>,
     /// What the user should know of the new job.
     pub warnings: Vec<String>,
 }
@@ -91,7 +96,8 @@ impl<'j> Itinerary<'j> {
                 dwell: 0.0,
             }
         };
-        let stop = |piece: &Piece| Stop { placed: None, bounds: piece.amount.bounds, labels: None, layers: 0 };
+        let stop =
+            |piece: &Piece| Stop { placed: None, bounds: piece.amount.bounds, labels: None, layers: 0, original: 0 };
         let end_is_fine = survey.pieces.last().is_some_and(|piece| last_trouble <= piece.end.line);
         Ok(Self {
             frame: survey,
@@ -101,6 +107,8 @@ impl<'j> Itinerary<'j> {
             objects: survey.pieces.iter().map(stop).collect(),
             fixed: outside_pieces(survey, 0..survey.pieces.len()),
             is_interleaved: false,
+            jobs: Vec::new(),
+            prime: None,
             warnings: Vec::new(),
         })
     }
@@ -119,24 +127,84 @@ impl<'j> Itinerary<'j> {
             objects: Vec::new(),
             fixed: outside_pieces(&job.survey, job.first..job.last),
             is_interleaved: job.is_interleaved,
+            jobs: Vec::new(),
+            prime: None,
             warnings: Vec::new(),
         };
-        let dropped = job.survey.pieces.iter().zip(&job.owners).filter(|(_, owner)| **owner == Owner::Nobody);
-        if let Some(top) = dropped.map(|(piece, _)| piece.amount.top).reduce(f64::max) {
-            let what = if top > 3.0 { "skirt or draft shield" } else { "skirt" };
-            itinerary.warnings.push(format!(
-                "the {what} round all the objects is dropped: see that the start code primes the nozzle."
-            ));
-        }
+        let cooling = job.is_interleaved.then(|| Cooling::of(&job.survey));
         for placed in plate {
             placed.job.refuse_shared_stops()?;
-            itinerary.add(placed, least_layer_seconds);
+            let first_visit = itinerary.visits.len();
+            itinerary.add(placed);
+            itinerary.cool(placed, first_visit, cooling.as_ref(), least_layer_seconds);
         }
+        itinerary.replace_skirt(job);
+        itinerary.warn_of_filament(job);
+        itinerary.warn_of_probe(job);
         Ok(itinerary)
     }
 
-    fn add(&mut self, placed: &Placed<'j>, least_layer_seconds: Option<f64>) {
-        let (job, object, first_visit) = (placed.job, self.objects.len(), self.visits.len());
+    fn cool(&mut self, placed: &Placed, first_visit: usize, cooling: Option<&Cooling>, wait_until: Option<f64>) {
+        let short = cooling.unwrap_or(&Cooling::default()).apply(&mut self.visits[first_visit..], wait_until);
+        if let Some(Cooling { least_seconds, .. }) = cooling.filter(|_| short > 2 && wait_until.is_none()) {
+            self.warnings.push(format!(
+                "{short} layers of \"{}\" now take under {least_seconds} s each and may not cool. \
+                 --min-layer-time {least_seconds} waits after such layers.",
+                placed.job.groups[placed.group].name
+            ));
+        }
+    }
+
+    /// Primes the nozzle beside the first object, if a skirt did that and no longer comes first.
+    fn replace_skirt(&mut self, job: &Grouped) {
+        let is_brim = |piece: &Piece| piece.is_loose && piece.start.state.annotations.feature != Feature::Support;
+        let needed = job.priming_skirt.as_ref().filter(|_| !self.visits.first().map(Visit::piece).is_some_and(is_brim));
+        let outlines: Vec<Convex> = self.placed().map(|(_, outline)| outline).chain(job.keep_out.clone()).collect();
+        let printer = self.frame.source.setup.printer;
+        self.prime = needed.and_then(|skirt| Prime::around(&outlines[0], &outlines[1..], printer, skirt));
+        let dropped = || job.survey.pieces.iter().zip(&job.owners).filter(|(_, owner)| **owner == Owner::Nobody);
+        let what = match dropped().map(|(piece, _)| piece.amount.top).reduce(f64::max) {
+            Some(top) if top > 3.0 => "the skirt or draft shield round all the objects is dropped",
+            Some(_) => "the skirt round all the objects is dropped",
+            None if needed.is_some() => "the skirt no longer comes first",
+            None => return,
+        };
+        let first_tool = self.visits.first().map(|visit| visit.piece().start.state.motion.tool);
+        let has_other_tools = dropped().any(|(piece, _)| Some(piece.start.state.motion.tool) != first_tool)
+            && !job.tool_changes.is_empty();
+        let others = if has_other_tools { " See that each other tool is primed when it is taken up." } else { "" };
+        self.warnings.push(match (needed, &self.prime) {
+            (_, Some(_)) => format!("{what}; a loop round the first object primes the nozzle.{others}"),
+            (Some(_), None) => format!("{what}, and there is no room for another: prime the nozzle in the start code."),
+            (None, None) => format!("{what}.{others}"),
+        });
+    }
+
+    /// A later plate begins with the filament that the job had loaded by then.
+    fn warn_of_filament(&mut self, job: &Grouped) {
+        let Some(first) = self.visits.iter().find(|visit| !visit.piece().is_loose) else { return };
+        let own_gap = job.survey.gap_before(first.gaps.first().map_or(first.index, |gap| first.index.min(*gap))).0;
+        if let Some(line) = job.filament_changes().take_while(|line| *line <= own_gap.line).last() {
+            self.warnings.push(format!(
+                "\"{}\" begins a plate, and the job changes the filament before it, on line {line}. Load that \
+                 filament before you start the plate.",
+                self.objects[first.object].placed.as_ref().map_or("", |placed| &job.groups[placed.group].name)
+            ));
+        }
+    }
+
+    fn warn_of_probe(&mut self, job: &Grouped) {
+        let Some(reach) = job.survey.probe_reach() else { return };
+        let is_within = |outline: &Convex| outline.corners().iter().all(|&corner| reach.grown(1.0).contains(corner));
+        let outside = self.placed().filter(|(placed, outline)| placed.by != Vec2::ZERO && !is_within(outline));
+        let warnings: Vec<String> = (outside.map(|(placed, _)| &placed.job.groups[placed.group].name))
+            .map(|name| format!("\"{name}\" now reaches beyond the area that the probe can measure."))
+            .collect();
+        self.warnings.extend(warnings);
+    }
+
+    fn add(&mut self, placed: &Placed<'j>) {
+        let (job, object) = (placed.job, self.objects.len());
         let (survey, pieces) = (&job.survey, &job.survey.pieces);
         let own = job.pieces_of(placed.group);
         let (mut layer, mut layers, mut previous) = (None, 0, None);
@@ -156,32 +224,40 @@ impl<'j> Itinerary<'j> {
                 layer_gap.into_iter().chain((index - skipped..=index).filter(|gap| !is_layer_gap(gap))).collect();
             let by = if job.owners[index] == Owner::Bed { Vec2::ZERO } else { placed.by };
             let follows = previous.replace((index + 1, by)) == Some((index, by));
-            let keeps_gap = follows && gaps == [index];
+            let keeps_gap = follows && gaps == [index] && !pieces[index].follows_trouble;
             (layer, layers) = (own_layer, layers + u32::from(begins_layer));
             self.visits.push(Visit { survey, index, object, by, gaps, begins_layer, keeps_gap, dwell: 0.0 });
         }
         let group = &job.groups[placed.group];
         let for_klipper = survey.source.setup.firmware() != Some(Firmware::Marlin);
         let labels = placed.rename.as_ref().map(|name| Arc::new(dialect::own_labels(name, object, for_klipper)));
-        self.objects.push(Stop {
-            placed: Some(placed.clone()),
-            bounds: group.stack.footprint.bounds(),
-            labels,
-            layers,
-        });
-        let short = cool(&mut self.visits[first_visit..], least_layer_seconds);
-        if short > 2 && job.is_interleaved && least_layer_seconds.is_none() {
-            self.warnings.push(format!(
-                "{short} layers of \"{}\" now take under {SHORT_LAYER_SECONDS} s each and may not cool. \
-                 --min-layer-time {SHORT_LAYER_SECONDS} waits after such layers.",
-                group.name
-            ));
-        }
+        let original = self.original_for(placed);
+        let bounds = group.stack.footprint.bounds();
+        self.objects.push(Stop { placed: Some(placed.clone()), bounds, labels, layers, original });
     }
 
-    /// The sideways length of the extrusion that the file must hold.
-    pub fn path_length(&self) -> f64 {
-        self.fixed.path_length + self.visits.iter().map(|visit| visit.piece().amount.path_length).sum::<f64>()
+    /// The first use of its job that has not printed this object yet.
+    fn original_for(&mut self, placed: &Placed<'j>) -> usize {
+        let prints_it = |stop: &Stop| stop.placed.as_ref().is_some_and(|other| other.group == placed.group);
+        let is_free = |&index: &usize| {
+            std::ptr::eq(self.jobs[index], placed.job)
+                && !self.objects.iter().any(|stop| stop.original == index && prints_it(stop))
+        };
+        (0..self.jobs.len()).find(is_free).unwrap_or_else(|| {
+            self.jobs.push(placed.job);
+            self.jobs.len() - 1
+        })
+    }
+
+    /// The files that the written one must be [verified](crate::verify::verify) against.
+    pub fn originals(&self) -> Vec<&'j File> {
+        let others = self.jobs.iter().skip(1).map(|job| &job.survey.source.file);
+        std::iter::once(&self.frame.source.file).chain(others).collect()
+    }
+
+    /// The printer, with all that the job itself shows of it.
+    pub fn setup(&self) -> Setup<'j> {
+        self.frame.source.setup
     }
 
     /// How many gaps are written anew.
@@ -198,32 +274,15 @@ impl<'j> Itinerary<'j> {
     /// The placed objects, each with its outline where it now stands.
     pub(super) fn placed(&self) -> impl Iterator<Item = (&Placed<'j>, Convex)> {
         let placed = self.objects.iter().filter_map(|stop| stop.placed.as_ref());
-        placed.map(|placed| (placed, placed.job.groups[placed.group].stack.footprint.translated(placed.by)))
+        placed.map(|placed| (placed, placed.job.groups[placed.group].outline.translated(placed.by)))
     }
-}
-
-/// Sets the waits that give each layer its least time, and counts the short layers.
-fn cool(visits: &mut [Visit], least_seconds: Option<f64>) -> usize {
-    let (mut seconds, mut short, mut top) = (0.0, 0, f64::INFINITY);
-    for visit in visits {
-        let amount = visit.piece().amount;
-        if amount.top > top + 0.01 {
-            short += usize::from(seconds < SHORT_LAYER_SECONDS);
-            visit.dwell = least_seconds.map_or(0.0, |least| (least - seconds).max(0.0));
-            visit.keeps_gap &= visit.dwell == 0.0;
-            seconds = 0.0;
-        }
-        (seconds, top) = (seconds + amount.seconds, amount.top);
-    }
-    short
 }
 
 /// What the job prints apart from these pieces.
 fn outside_pieces(survey: &Survey, pieces: std::ops::Range<usize>) -> Amount {
-    let mut amount = Amount { path_length: survey.total.path_length, filament: survey.total.filament, ..Amount::NONE };
+    let mut amount = Amount { filament: survey.total.filament, ..Amount::NONE };
     amount.top = survey.pieces[..pieces.start].iter().map(|piece| piece.amount.top).fold(0.0, f64::max);
     for piece in &survey.pieces[pieces] {
-        amount.path_length -= piece.amount.path_length;
         amount.filament -= piece.amount.filament;
     }
     amount

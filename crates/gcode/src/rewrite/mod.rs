@@ -3,24 +3,29 @@
 //! A [`Survey`] cuts the job into *pieces*, each a run of one object's extrusions, and the *gaps* between them.
 //! [`Survey::group`] gives the brims, rafts and supports to their objects. An [`Itinerary`] lists the pieces in their
 //! new order, and [`write()`] copies each piece and writes each gap that has changed anew. The file is read in
-//! ranges and never held whole.
+//! ranges and never held whole. What is written must then pass [`verify`](crate::verify).
 
+mod cooling;
 mod describe;
 mod follower;
 mod gap;
 mod grouping;
 mod itinerary;
+mod origins;
+mod prime;
 mod restore;
 mod source;
 mod survey;
+mod tool_change;
 mod writer;
 
 use crate::Fault;
-pub use grouping::{Group, Grouped};
+pub use grouping::{FixedOrder, Group, Grouped};
 pub use itinerary::{Itinerary, Placed};
+pub use origins::Origins;
 pub use source::JobFile;
 pub use survey::Survey;
-pub use writer::write;
+pub use writer::{Written, write};
 
 /// Why a job was not rewritten.
 #[derive(Debug, thiserror::Error)]

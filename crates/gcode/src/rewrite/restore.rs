@@ -8,6 +8,9 @@ use crate::machine::{Action, Family};
 use crate::read::named_parameters;
 use crate::read::words::Words;
 
+/// A nozzle that must gain more than this many degrees is waited for.
+const COLD: f64 = 25.0;
+
 const FAMILIES: [Family; 7] = [
     Family::Fan,
     Family::Acceleration,
@@ -45,23 +48,49 @@ pub fn heat_differs(one: &Outputs, other: &Outputs) -> bool {
     one.bed.target != other.bed.target || !hotend_targets(one).eq(hotend_targets(other))
 }
 
-/// The lines that take a printer from `own` to `wanted`. With `wait`, they also wait for the heaters.
-pub fn lines(own: &Outputs, wanted: &Outputs, tool: u8, wait: bool) -> Vec<String> {
-    let mut lines = Vec::new();
-    lines.extend(wanted.bed.target.filter(|&bed| own.bed.target != Some(bed)).map(|bed| format!("M140 S{bed}")));
-    for (number, target) in hotend_targets(wanted) {
-        if own.tool(number).hotend.target != Some(target) {
-            lines.push(if number == tool { format!("M104 S{target}") } else { format!("M104 T{number} S{target}") });
+/// Which heaters are waited for.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Wait {
+    None,
+    Nozzle,
+    Both,
+}
+
+impl Wait {
+    /// What a printer that has had `own` must wait for, to print as `wanted`.
+    pub fn needed(own: &Outputs, wanted: &Outputs, tool: u8) -> Self {
+        let (hotend, wanted_hotend) = (own.tool(tool).hotend, wanted.tool(tool).hotend);
+        let is_cold = hotend.target.zip(wanted_hotend.target).is_some_and(|(now, then)| then > now + COLD);
+        match () {
+            () if wanted.bed.was_awaited && !own.bed.was_awaited => Self::Both,
+            () if is_cold || (wanted_hotend.was_awaited && !hotend.was_awaited) => Self::Nozzle,
+            () => Self::None,
         }
     }
+}
+
+/// The lines that give the idle tools the targets of `wanted`.
+pub fn idle_heater_lines(own: &Outputs, wanted: &Outputs, tool: u8) -> Vec<String> {
+    let differs = |&(number, target): &(u8, f64)| number != tool && own.tool(number).hotend.target != Some(target);
+    hotend_targets(wanted).filter(differs).map(|(number, target)| format!("M104 T{number} S{target}")).collect()
+}
+
+/// The lines that switch off each hotend that is on in `own` and off in `last`.
+pub fn switching_off(own: &Outputs, last: &Outputs) -> Vec<String> {
+    let is_left_on = |&(number, target): &(u8, f64)| target > 0.0 && last.tool(number).hotend.target == Some(0.0);
+    hotend_targets(own).filter(is_left_on).map(|(number, _)| format!("M104 T{number} S0")).collect()
+}
+
+/// The lines that take a printer from `own` to `wanted`, but for its idle tools.
+pub fn lines(own: &Outputs, wanted: &Outputs, tool: u8, wait: Wait) -> Vec<String> {
+    let (bed, hotend, mut lines) = (wanted.bed.target, wanted.tool(tool).hotend.target, Vec::new());
+    lines.extend(bed.filter(|_| own.bed.target != bed).map(|target| format!("M140 S{target}")));
+    lines.extend(hotend.filter(|_| own.tool(tool).hotend.target != hotend).map(|target| format!("M104 S{target}")));
     for family in FAMILIES {
         lines.extend(family_lines(own, wanted, family));
     }
-    if wait {
-        let is_on = |target: &f64| *target > 0.0;
-        lines.extend(wanted.bed.target.filter(is_on).map(|bed| format!("M190 S{bed}")));
-        lines.extend(wanted.tool(tool).hotend.target.filter(is_on).map(|target| format!("M109 S{target}")));
-    }
+    lines.extend(bed.filter(|target| *target > 0.0 && wait == Wait::Both).map(|target| format!("M190 S{target}")));
+    lines.extend(hotend.filter(|target| *target > 0.0 && wait != Wait::None).map(|target| format!("M109 S{target}")));
     lines
 }
 

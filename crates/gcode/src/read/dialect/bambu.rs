@@ -1,15 +1,20 @@
 //! Bambu Studio, and the header and settings that OrcaSlicer has from it.
 
+use seqguard_geometry::Vec2;
+
 use super::Comment::{Exactly, Starts, With};
-use super::{Dialect, Extent, Figure, one_line};
+use super::{Dialect, Extent, Figure, least_layer_seconds, numbers, one_line};
 use crate::read::words::Words;
-use crate::read::{Feature, Label, LabelStyle, Marker, Name};
+use crate::read::{Feature, Label, LabelStyle, Marker, Name, Stated};
 
 pub(super) static DIALECT: Dialect = Dialect {
     comments: &[
         ("BambuStudio ", Starts(Marker::Header)),
         ("HEADER_BLOCK_START", Starts(Marker::Header)),
         ("EXECUTABLE_BLOCK_END", Starts(Marker::Footer)),
+        ("slow_down_layer_time =", With(least_layer_seconds)),
+        ("bed_mesh_min =", With(|pair| Some(Marker::Stated(Stated::MeshMin(mesh_corner(pair)?))))),
+        ("bed_mesh_max =", With(|pair| Some(Marker::Stated(Stated::MeshMax(mesh_corner(pair)?))))),
         ("CHANGE_LAYER", Exactly(Marker::Layer)),
         ("FEATURE:", With(|name| Some(Marker::Feature(Feature::named(name))))),
         ("start printing object, unique label id:", With(|id| Some(Marker::open(LabelStyle::Bambu, id)))),
@@ -30,6 +35,12 @@ pub(super) static DIALECT: Dialect = Dialect {
 };
 
 pub(super) const SEQUENCE: (&str, &str) = ("; print_sequence = by layer", "; print_sequence = by object");
+
+/// OrcaSlicer writes 99999 for a limit that has not been set.
+fn mesh_corner(pair: &[u8]) -> Option<Vec2> {
+    let mut lengths = numbers(pair).filter(|length| length.abs() < 9999.0);
+    Some(Vec2::new(lengths.next()?, lengths.next()?))
+}
 
 fn read_command<'a>(name: Name, _: &Words, rest: &'a [u8]) -> Option<Marker<'a>> {
     match name {

@@ -2,14 +2,16 @@
 
 use super::Comment::{Starts, With};
 use super::Extent::{Back, Front, Left, Right, Top};
-use super::{Dialect, Figure, one_line, starts_with_number};
-use crate::read::{Label, LabelStyle, Marker};
+use super::{Dialect, Figure, nozzle_diameter, numbers, one_line, starts_with_number};
+use crate::read::{Label, LabelStyle, Marker, Stated, number_length};
 
 pub(super) static DIALECT: Dialect = Dialect {
     comments: &[
         ("Generated with Cura", Starts(Marker::Header)),
         ("Creality Print GCode", Starts(Marker::Header)),
         ("End of Gcode", Starts(Marker::Footer)),
+        ("SETTING_3 ", With(|part| Some(Marker::Stated(Stated::CuraProfile(part))))),
+        ("EXTRUDER_TRAIN.0.NOZZLE.DIAMETER:", With(nozzle_diameter)),
         ("LAYER:", With(numbered_layer)),
         ("LAYER_COUNT:", With(numbered_layer)),
         ("MESH:", With(|id| Some(Marker::open(LabelStyle::Mesh, id)))),
@@ -38,6 +40,14 @@ pub(super) static DIALECT: Dialect = Dialect {
     ],
     ..Dialect::NONE
 };
+
+/// From the lines of the profile, joined. It holds only the settings that the user has changed.
+pub fn least_layer_seconds_in_profile(profile: &[u8]) -> Option<f64> {
+    const KEY: &[u8] = b"cool_min_layer_time=";
+    let text: Vec<u8> = profile.iter().copied().filter(|byte| *byte != b' ').collect();
+    let values = memchr::memmem::find_iter(&text, KEY).map(|at| &text[at + KEY.len()..]);
+    values.flat_map(|rest| numbers(&rest[..number_length(rest)])).reduce(f64::max)
+}
 
 fn numbered_layer(number: &[u8]) -> Option<Marker<'_>> {
     starts_with_number(number).then_some(Marker::Layer)

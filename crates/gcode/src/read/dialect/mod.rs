@@ -14,10 +14,11 @@ use std::sync::LazyLock;
 
 use seqguard_geometry::{Rect, Vec2};
 
+pub use self::cura::least_layer_seconds_in_profile;
 pub use self::klipper::definition;
 pub use self::simplify3d::is_signature as is_simplify3d_signature;
 use super::words::Words;
-use super::{Label, LabelStyle, Labels, Marker, Name, after};
+use super::{Label, LabelStyle, Labels, Marker, Name, Stated, after};
 use crate::edit::Edit;
 
 static DIALECTS: [&Dialect; 7] = [
@@ -191,6 +192,20 @@ pub fn shown_name(id: &str) -> &str {
 /// The setting that says "layer by layer", changed to say "one object after another".
 pub fn as_sequential(line: &str) -> Option<&'static str> {
     [prusa::SEQUENCE, bambu::SEQUENCE].into_iter().find(|(by_layer, _)| line == *by_layer).map(|(_, line)| line)
+}
+
+/// The numbers of a setting that has one for each filament or each axis.
+fn numbers(list: &[u8]) -> impl Iterator<Item = f64> {
+    let items = std::str::from_utf8(list).unwrap_or_default().split([',', ';', 'x']);
+    items.filter_map(|item| item.trim().parse::<f64>().ok()).filter(|number| number.is_finite())
+}
+
+fn least_layer_seconds(list: &[u8]) -> Option<Marker<'_>> {
+    numbers(list).reduce(f64::max).map(|seconds| Marker::Stated(Stated::LeastLayerSeconds(seconds)))
+}
+
+fn nozzle_diameter(list: &[u8]) -> Option<Marker<'_>> {
+    numbers(list).reduce(f64::max).map(|diameter| Marker::Stated(Stated::NozzleDiameter(diameter)))
 }
 
 fn starts_with_number(text: &[u8]) -> bool {

@@ -5,7 +5,10 @@ use serde_json::Value;
 
 use super::Comment::{Exactly, Starts, With};
 use super::Extent::{CenterX, CenterY, CenterZ, Depth, Top, Width};
-use super::{Dialect, Extent, Figure, ObjectFinder, Relisting, Whereabouts, follow, one_line};
+use super::{
+    Dialect, Extent, Figure, ObjectFinder, Relisting, Whereabouts, follow, least_layer_seconds, nozzle_diameter,
+    one_line,
+};
 use crate::edit::values::{length, with_numbers};
 use crate::edit::{Edit, widened};
 use crate::read::{Feature, Label, LabelStyle, Marker};
@@ -20,6 +23,8 @@ pub(super) static DIALECT: Dialect = Dialect {
         ("filament used [mm]", Starts(Marker::Footer)),
         ("prusaslicer_config =", With(|edge| Some(Marker::Settings(edge == b"begin")))),
         ("extruder_offset =", With(nozzle_offsets)),
+        ("slowdown_below_layer_time =", With(least_layer_seconds)),
+        ("nozzle_diameter =", With(nozzle_diameter)),
         ("LAYER_CHANGE", Exactly(Marker::Layer)),
         ("TYPE:", With(|name| Some(Marker::Feature(Feature::named(name))))),
         ("CP TOOLCHANGE START", Starts(Marker::Feature(Feature::Tower))),

@@ -2,6 +2,7 @@
 
 use seqguard_geometry::Rect;
 
+use super::ProbeReach;
 use crate::edit::values::{length, value_of, with_numbers, with_numbers_after, with_value};
 use crate::read::dialect::Extent::{Back, Front, Left, Right};
 use crate::read::dialect::{self, Extent, Figure};
@@ -52,7 +53,7 @@ fn measure(extent: Extent, area: Rect, top: f64) -> f64 {
 }
 
 /// The line with the new area, if it gives one.
-pub fn review(line: &str, area: Rect, top: f64) -> Option<String> {
+pub fn review(line: &str, area: Rect, top: f64, reach: ProbeReach) -> Option<String> {
     let size = area.size();
     if line.starts_with(';') {
         let (opening, Figure::Area(extents)) = dialect::figure(line)? else { return None };
@@ -80,6 +81,7 @@ pub fn review(line: &str, area: Rect, top: f64) -> Option<String> {
         PARAMETERS.iter().filter(|(key, which)| line.contains('=') && count(key) == Some(which.len())).peekable();
     given.peek()?;
     Some(given.fold(line.to_owned(), |line, (key, which)| {
+        let area = if key.contains("MESH") { reach.limit(area) } else { area };
         with_value(line, key, |old| with_numbers(old, |index, _| length(measure(which[index], area, top))))
     }))
 }

@@ -1,11 +1,13 @@
 //! Keeps true the lines that describe a job: its objects, its print area, its progress and its totals.
 
 mod area;
+mod mesh;
 mod objects;
 mod progress;
 
 use seqguard_geometry::Rect;
 
+pub use self::mesh::{ProbeReach, stated_area};
 use super::itinerary::{Itinerary, Stop, Visit};
 use crate::edit::{Edit, widened};
 use crate::read::dialect::{self, Relisting};
@@ -21,6 +23,7 @@ pub struct Description {
     /// Around all the objects, if they are no longer all where they were.
     area: Option<Rect>,
     top: f64,
+    reach: ProbeReach,
     /// The job went layer by layer.
     was_interleaved: bool,
 }
@@ -40,6 +43,7 @@ impl Description {
             progress: progress::Progress::new(itinerary),
             area: (!all_stay || itinerary.objects.len() != first.job.groups.len()).then_some(area),
             top: itinerary.visits.iter().map(|visit| visit.piece().amount.top).fold(0.0, f64::max),
+            reach: ProbeReach::new(itinerary.frame.probe_reach(), itinerary.frame.source.setup.printer.bed.bounds()),
             was_interleaved: itinerary.is_interleaved,
         })
     }
@@ -78,7 +82,8 @@ impl Description {
         }
         let text = widened(line);
         let changed = (self.progress.review(&text, self.offset))
-            .or_else(|| area::review(&text, self.area?, self.top))
+            .or_else(|| mesh::review(&text, self.area?, self.reach))
+            .or_else(|| area::review(&text, self.area?, self.top, self.reach))
             .or_else(|| dialect::as_sequential(&text).filter(|_| self.was_interleaved).map(str::to_owned));
         changed.map_or(Edit::Keep, Edit::Replace)
     }

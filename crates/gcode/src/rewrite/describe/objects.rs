@@ -25,7 +25,7 @@ impl ObjectList {
         };
         let entries = groups.iter().enumerate().map(|(index, group)| Entry {
             labels: group.labels.clone(),
-            bounds: group.stack.footprint.bounds(),
+            bounds: group.outline.bounds(),
             whereabouts: whereabouts(index),
         });
         Self(entries.collect())

@@ -23,15 +23,18 @@ pub struct Stroke {
 
 impl Stroke {
     pub fn ends(&self) -> [Vec2; 2] {
-        [&self.start, &self.end].map(|mark| mark.state.motion.at.xy())
+        [&self.start, &self.end].map(|mark| mark.state.motion.at.xy() + mark.state.motion.nozzle)
     }
 }
 
-struct Collect(Vec<Move>);
+/// Gathers moves as the nozzle makes them.
+#[derive(Default)]
+pub struct Collect(pub Vec<Move>);
 
 impl Observer for Collect {
     fn moved(&mut self, step: &Move) -> std::result::Result<(), Fault> {
-        self.0.push(*step);
+        let nozzle = step.nozzle.at_height(0.0);
+        self.0.push(Move { from: step.from + nozzle, to: step.to + nozzle, ..*step });
         Ok(())
     }
 }
@@ -46,7 +49,7 @@ pub fn read(
     let mut path: Vec<Stroke> = Vec::new();
     follower.seek(&piece.start);
     source.lines(piece.start.offset, piece.end.offset, |line| {
-        let mut moves = Collect(Vec::new());
+        let mut moves = Collect::default();
         if follower.run(line, &mut moves)?.extrudes {
             let stroke = Stroke { start: follower.mark_before_move(), end: follower.mark(), moves: moves.0 };
             let breaks = |last: &Stroke| (last.ends()[1] - stroke.ends()[0]).length() > PATH_BREAK;

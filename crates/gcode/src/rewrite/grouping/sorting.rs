@@ -1,12 +1,13 @@
 //! Cuts loose pieces up by owner, and adds them to their owners' shapes.
 
-use seqguard_geometry::{Convex, Rect, StackBuilder};
+use seqguard_geometry::{Convex, Rect, StackBuilder, Vec2};
 
-use super::Owner;
 use super::judge::{Judge, Judgement};
 use super::paths::Stroke;
-use crate::machine::Move;
+use super::{ON_THE_BED, Owner};
+use crate::read::Feature;
 use crate::rewrite::Result;
+use crate::rewrite::prime::Skirt;
 use crate::rewrite::survey::{Amount, MOST_PIECES, Piece, too_many_pieces};
 
 /// Past this many outlines of purge lines, each new line joins the last.
@@ -19,17 +20,23 @@ pub(super) struct Sorting<'s> {
     pub sorted: Vec<(Piece, Owner)>,
     /// The purge lines.
     pub keep_out: Vec<Convex>,
+    /// The skirt or brim that the job begins with.
+    pub skirt: Option<Skirt>,
+    /// The last path was split between objects, so its wipe and the travel after it may run over any of them.
+    was_shared: bool,
 }
 
 impl<'s> Sorting<'s> {
     pub fn new(judge: Judge<'s>, shapes: Vec<StackBuilder>) -> Self {
-        Self { judge, shapes, sorted: Vec::new(), keep_out: Vec::new() }
+        Self { judge, shapes, sorted: Vec::new(), keep_out: Vec::new(), skirt: None, was_shared: false }
     }
 
     /// Takes one path of a piece. `likely` are the groups that it can belong to.
     pub fn take(&mut self, piece: &Piece, path: Vec<Stroke>, likely: &[usize]) -> Result<()> {
         let has_begun = self.sorted.last().is_some_and(|(_, owner)| *owner != Owner::Bed);
         let judgement = self.judge.judge(&path, likely, has_begun)?;
+        let is_shared = matches!(judgement, Judgement::ByStroke);
+        let mut breaks = std::mem::replace(&mut self.was_shared, is_shared);
         for stroke in path {
             let [from, to] = stroke.ends();
             let owner = match judgement {
@@ -38,37 +45,68 @@ impl<'s> Sorting<'s> {
                     self.judge.nearest((from + to) * 0.5, likely).map_or(Owner::Bed, |(group, _)| Owner::Group(group))
                 }
             };
-            self.add(piece, stroke, owner);
+            if owner == Owner::Nobody || (owner != Owner::Bed && !has_begun) {
+                self.learn_skirt(&stroke, has_begun);
+            }
+            self.add(piece, stroke, owner, std::mem::take(&mut breaks));
         }
         if self.sorted.len() > MOST_PIECES { Err(too_many_pieces()) } else { Ok(()) }
     }
 
-    fn add(&mut self, piece: &Piece, stroke: Stroke, owner: Owner) {
+    /// Takes a piece that is not loose.
+    pub fn take_firm(&mut self, mut piece: Piece, group: usize) {
+        piece.follows_trouble |= std::mem::take(&mut self.was_shared);
+        self.sorted.push((piece, Owner::Group(group)));
+    }
+
+    fn learn_skirt(&mut self, stroke: &Stroke, has_begun: bool) {
+        let (motion, annotations) = (&stroke.end.state.motion, &stroke.end.state.annotations);
+        if !has_begun && self.skirt.is_none() && motion.at.z <= ON_THE_BED && annotations.feature != Feature::Support {
+            let feature_line = annotations.feature_line.clone();
+            self.skirt = Some(Skirt { z: motion.at.z, feed: motion.feed, length: 0.0, filament: 0.0, feature_line });
+        }
+        if let Some(skirt) = self.skirt.as_mut().filter(|skirt| skirt.z == motion.at.z) {
+            skirt.length += stroke.moves.iter().map(|step| (step.to - step.from).xy().length()).sum::<f64>();
+            skirt.filament += stroke.moves.iter().map(|step| step.fed).sum::<f64>();
+        }
+    }
+
+    /// `breaks`: the gap before the stroke must be written anew.
+    fn add(&mut self, piece: &Piece, stroke: Stroke, owner: Owner, breaks: bool) {
         let mut amount = Amount { bounds: Rect::around([stroke.ends()[0]]), ..Amount::NONE };
         for step in &stroke.moves {
             amount.lay(step);
             match owner {
                 Owner::Group(group) => self.shapes[group].add_segment(step.from, step.to),
-                Owner::Bed => self.avoid(step),
+                Owner::Bed => self.avoid(step.from.xy(), step.to.xy()),
                 Owner::Nobody => {}
             }
         }
-        amount.seconds = piece.amount.seconds * amount.path_length / piece.amount.path_length;
+        amount.seconds = piece.amount.seconds * amount.filament / piece.amount.filament;
         match self.sorted.last_mut() {
-            Some((last, own)) if *own == owner && last.start.offset >= piece.start.offset => {
+            Some((last, own)) if *own == owner && !breaks && last.start.offset >= piece.start.offset => {
                 last.end = stroke.end;
                 last.amount.add(&amount);
             }
             _ => {
-                let part = Piece { start: stroke.start, end: stroke.end, is_loose: true, amount, ..*piece };
+                let is_first = stroke.start.offset == piece.start.offset;
+                let part = Piece {
+                    start: stroke.start,
+                    end: stroke.end,
+                    is_loose: true,
+                    follows_trouble: breaks || (is_first && piece.follows_trouble),
+                    follows_tool_change: is_first && piece.follows_tool_change,
+                    amount,
+                    ..*piece
+                };
                 self.sorted.push((part, owner));
             }
         }
     }
 
     /// Keeps objects off a purge line, in as few outlines as stay narrow.
-    fn avoid(&mut self, step: &Move) {
-        let line = Convex::hull([step.from.xy(), step.to.xy()]).grown(0.5);
+    pub fn avoid(&mut self, from: Vec2, to: Vec2) {
+        let line = Convex::hull([from, to]).grown(0.5);
         let is_crowded = self.keep_out.len() >= MOST_OUTLINES;
         if let Some(last) = self.keep_out.last_mut() {
             let both = Convex::hull(last.corners().iter().chain(line.corners()).copied());

@@ -4,14 +4,18 @@ use std::sync::Arc;
 
 use seqguard_geometry::{Rect, StackBuilder};
 
-use super::{Amount, MOST_PIECES, Piece, TravelSettings, too_many_pieces};
+use super::{Amount, CustomCode, MOST_PIECES, Piece, SlicerSettings, TravelSettings, too_many_pieces};
 use crate::Fault;
 use crate::ending::Ending;
 use crate::machine::{Action, Command, Move, Observer, State};
 use crate::objects::{Laid, ObjectId, Objects};
 use crate::read::{Feature, Labels, Marker};
 use crate::rewrite::Result;
+use crate::rewrite::describe::stated_area;
 use crate::rewrite::follower::{Follower, Kind, Mark, Step};
+
+/// An extrusion this much lower than the last begins another object.
+const DESCENT: f64 = 1.0;
 
 /// Where a survey cuts.
 #[derive(Clone, Copy)]
@@ -26,6 +30,9 @@ pub(super) enum Cuts<'t> {
 pub(super) struct Sorter {
     pub objects: Objects,
     pub ending: Ending,
+    pub settings: SlicerSettings,
+    /// The area that the job probes, if it states one.
+    pub probed: Option<Rect>,
     /// The line's extrusions that stand, and whose they are.
     laid: Vec<Move>,
     object: ObjectId,
@@ -40,6 +47,8 @@ impl Sorter {
         Self {
             objects,
             ending: Ending::default(),
+            settings: SlicerSettings::default(),
+            probed: None,
             laid: Vec::new(),
             object: 0,
             had_backlog: false,
@@ -71,12 +80,29 @@ impl Observer for Sorter {
     fn command(&mut self, command: &Command) {
         self.ending.command(command);
         self.scripts_tool_change |= command.action == Action::ToolScript { begins: true };
+        if matches!(command.action, Action::Opaque(_) | Action::Still) && self.objects.all.is_empty() {
+            let line = format!("{} {}", command.name.text(), String::from_utf8_lossy(command.rest));
+            self.probed = stated_area(&line).or(self.probed);
+        }
     }
 
     fn marker(&mut self, marker: &Marker, labels: &Arc<Labels>) {
         self.ending.marker(marker);
         self.objects.marker(marker, labels);
+        if let Marker::Stated(stated) = marker {
+            self.settings.learn(stated);
+        }
     }
+}
+
+/// How a run of extrusions begins.
+struct Run {
+    object: ObjectId,
+    is_loose: bool,
+    /// It goes on with what the last piece prints.
+    is_same: bool,
+    /// The gap before it has purged in the air.
+    has_purged: bool,
 }
 
 pub(super) struct Cutter<'t> {
@@ -86,7 +112,7 @@ pub(super) struct Cutter<'t> {
     pub shapes: Vec<StackBuilder>,
     pub travel: TravelSettings,
     pub first_layer: Option<Mark>,
-    pub pause: Option<u64>,
+    pub custom: CustomCode,
     pub scripted_tool_change: Option<u64>,
     /// What macros print.
     pub total: Amount,
@@ -109,7 +135,7 @@ impl<'t> Cutter<'t> {
             shapes: Vec::new(),
             travel: TravelSettings::default(),
             first_layer: None,
-            pause: None,
+            custom: CustomCode::default(),
             scripted_tool_change: None,
             total: Amount::NONE,
             run_state: None,
@@ -139,7 +165,11 @@ impl<'t> Cutter<'t> {
         if let (Some(state), Some(piece)) = (self.run_state.take(), self.pieces.last_mut()) {
             piece.end = follower.mark_before(state);
         }
+        self.custom.take(step, follower, &sorter.laid);
         match step.kind {
+            Kind::Move if step.fed > 0.0 && self.custom.is_changing_tool() => {
+                self.travel.learn_from_tool_change(follower.before(), &follower.machine.state.motion)
+            }
             Kind::Move if !follower.is_wiping => {
                 self.travel.learn(step, follower.before(), &follower.machine.state.motion)
             }
@@ -163,9 +193,6 @@ impl<'t> Cutter<'t> {
         if std::mem::take(&mut sorter.scripts_tool_change) && has_begun {
             self.scripted_tool_change.get_or_insert(follower.line);
         }
-        if step.pauses && has_begun {
-            self.pause.get_or_insert(follower.line);
-        }
     }
 
     #[inline(always)]
@@ -181,30 +208,26 @@ impl<'t> Cutter<'t> {
         let is_same =
             self.pieces.last().is_some_and(|piece| piece.object == sorter.object && piece.is_loose == is_loose);
         if self.run_state.is_none() || !is_same {
+            let has_purged = self.airborne.is_some() && !sorter.had_backlog;
             let airborne = self.airborne.take().filter(|_| sorter.had_backlog);
             let here = airborne.unwrap_or_else(|| follower.mark_before_move());
-            self.resume(follower, here, sorter.object, is_loose, is_same)?;
+            self.resume(follower, here, Run { object: sorter.object, is_loose, is_same, has_purged })?;
         }
         let Some(piece) = self.pieces.last_mut() else { return Ok(()) };
         piece.amount.seconds += std::mem::take(&mut self.seconds);
         for laid in &sorter.laid {
             piece.amount.lay(laid);
             if let Some(shape) = self.shapes.get_mut(usize::from(sorter.object)).filter(|_| !is_loose) {
-                shape.add_segment(laid.from, laid.to);
+                let nozzle = laid.nozzle.at_height(0.0);
+                shape.add_segment(laid.from + nozzle, laid.to + nozzle);
             }
         }
         Ok(())
     }
 
     /// Takes the first extrusion after a gap, or of another object.
-    fn resume(
-        &mut self,
-        follower: &Follower,
-        here: Mark,
-        object: ObjectId,
-        is_loose: bool,
-        is_same: bool,
-    ) -> Result<()> {
+    fn resume(&mut self, follower: &Follower, here: Mark, run: Run) -> Result<()> {
+        let (Run { object, is_loose, is_same, has_purged }, gap) = (run, self.custom.end_gap(&here.state));
         if let (Some(_), Some(piece)) = (self.run_state.replace(follower.machine.state.clone()), self.pieces.last_mut())
         {
             piece.end = here.clone();
@@ -217,13 +240,17 @@ impl<'t> Cutter<'t> {
                 self.shapes.resize_with(self.shapes.len().max(usize::from(object) + 1), || StackBuilder::new(levels));
                 let is_tower = |mark: &Mark| mark.state.annotations.feature == Feature::Tower;
                 let tower_changes = self.pieces.last().is_some_and(|piece| is_tower(&piece.start) != is_tower(&here));
-                (layer_began || !is_same || tower_changes, false)
+                let is_fixed = gap.changes_tool || has_purged;
+                (layer_began || !is_same || tower_changes || is_fixed, is_fixed)
             }
             Cuts::Travels(lines) => {
                 let gap_start = self.pieces.last().map_or(0, |piece| piece.end.line);
                 let passed =
                     lines.split_off(..lines.partition_point(|&line| line <= follower.line)).unwrap_or_default();
-                let is_troubled = passed.last().is_some_and(|&line| line > gap_start);
+                let z = follower.machine.state.motion.at.z;
+                let descends = self.pieces.last().is_some_and(|piece| z < piece.end.state.motion.at.z - DESCENT);
+                let is_troubled =
+                    passed.last().is_some_and(|&line| line > gap_start) || (descends && gap.moves_blindly);
                 (is_troubled || self.pieces.is_empty(), is_troubled)
             }
         };
@@ -238,6 +265,7 @@ impl<'t> Cutter<'t> {
                 object,
                 is_loose,
                 follows_trouble,
+                follows_tool_change: gap.changes_tool,
                 layer: self.layer,
                 amount,
             });

@@ -1,11 +1,17 @@
 //! The first pass: cuts a job into pieces, and learns how it travels.
 
+mod custom_code;
 mod cutter;
+mod slicer_settings;
 mod travel_settings;
+
+use std::sync::Arc;
 
 use seqguard_geometry::{Rect, StackBuilder};
 
+use self::custom_code::CustomCode;
 use self::cutter::{Cuts, Cutter, Sorter};
+use self::slicer_settings::SlicerSettings;
 use self::travel_settings::TravelSettings;
 use super::follower::{Follower, Kind, Mark};
 use super::source::{END, JobFile};
@@ -13,6 +19,7 @@ use super::{Result, RewriteError};
 use crate::Fault;
 use crate::ending::Completeness;
 use crate::machine::Move;
+use crate::machine::state::Outputs;
 use crate::objects::{ObjectId, Objects};
 
 /// Pieces are what the rewriter holds in memory, at about 500 bytes each.
@@ -28,8 +35,9 @@ pub(super) struct Piece {
     pub object: ObjectId,
     /// A skirt, a brim, a purge or the like: whose it is must be told from where it lies.
     pub is_loose: bool,
-    /// The gap before it has a travel that must be lifted.
+    /// The gap before it must be written anew, also where the piece still follows the same one.
     pub follows_trouble: bool,
+    pub follows_tool_change: bool,
     /// Where the gap that begins its layer ends: the `start.offset` of the layer's first piece.
     pub layer: Option<u64>,
     pub amount: Amount,
@@ -42,26 +50,22 @@ pub(super) struct Amount {
     pub top: f64,
     /// At the feed rates given, with no allowance for acceleration.
     pub seconds: f64,
-    /// As [`Findings::path_length`](crate::check::Findings::path_length) counts it.
-    pub path_length: f64,
     pub filament: f64,
 }
 
 impl Amount {
-    pub const NONE: Self = Self { bounds: Rect::EMPTY, top: 0.0, seconds: 0.0, path_length: 0.0, filament: 0.0 };
+    pub const NONE: Self = Self { bounds: Rect::EMPTY, top: 0.0, seconds: 0.0, filament: 0.0 };
 
     #[inline]
     pub fn lay(&mut self, step: &Move) {
         self.bounds = self.bounds.including(step.to.xy());
         self.top = if step.to.z > self.top { step.to.z } else { self.top };
-        self.path_length += (step.to.x - step.from.x).abs() + (step.to.y - step.from.y).abs();
         self.filament += step.fed;
     }
 
     pub fn add(&mut self, other: &Self) {
         (self.bounds, self.top) = (self.bounds.union(other.bounds), self.top.max(other.top));
         self.seconds += other.seconds;
-        self.path_length += other.path_length;
         self.filament += other.filament;
     }
 }
@@ -76,9 +80,13 @@ pub struct Survey<'a> {
     pub(super) travel: TravelSettings,
     /// Before the first layer's comment.
     pub(super) first_layer: Option<Mark>,
-    /// The first line, after printing has begun, that waits for the user.
-    pub(super) pause: Option<u64>,
-    /// The first line, likewise, of a tool change that is a script and not just a `T`.
+    pub(super) custom: CustomCode,
+    pub(super) settings: SlicerSettings,
+    /// The area that the job probes, if it states one.
+    pub(super) probed: Option<Rect>,
+    /// As the job leaves the printer.
+    pub(super) last_outputs: Arc<Outputs>,
+    /// The first line of one of Bambu's scripts for changing filament, after printing has begun.
     pub(super) scripted_tool_change: Option<u64>,
     /// All extrusion that stands, in pieces or not.
     pub(super) total: Amount,
@@ -114,7 +122,12 @@ impl<'a> Survey<'a> {
         if let Some(last) = cutter.pieces.last_mut().filter(|_| cutter.run_state.is_some()) {
             last.end = follower.mark();
         }
-        let Cutter { pieces, shapes, travel, first_layer, pause, scripted_tool_change, mut total, .. } = cutter;
+        // A tool that prints without ever being heated has no hotend of its own.
+        if cutter.custom.prints_with_unheated_tool && !cutter.custom.names_heaters && !source.setup.has_one_hotend {
+            return Self::run(JobFile { setup: source.setup.with_one_hotend(), ..source }, cuts);
+        }
+        let last_outputs = follower.machine.state.outputs;
+        let Cutter { pieces, shapes, travel, first_layer, custom, scripted_tool_change, mut total, .. } = cutter;
         pieces.iter().for_each(|piece| total.add(&piece.amount));
         Ok(Self {
             source,
@@ -123,10 +136,18 @@ impl<'a> Survey<'a> {
             shapes,
             travel,
             first_layer,
-            pause,
+            custom,
+            settings: sorter.settings,
+            probed: sorter.probed,
+            last_outputs,
             scripted_tool_change,
             total,
         })
+    }
+
+    /// Where the probe can go, if the printer's config or the slicer says.
+    pub(super) fn probe_reach(&self) -> Option<Rect> {
+        self.source.setup.klipper.and_then(|klipper| klipper.probe_reach()).or(self.settings.probe_reach())
     }
 
     /// The gap before a piece: where it begins, and the offset at which it ends. Past the last piece is the end code.
@@ -150,7 +171,7 @@ impl<'a> Survey<'a> {
         self.source.lines(from, end, |line| {
             let step = follower.run(line, &mut ())?;
             let purges = step.fed > follower.before().retraction.length + 0.5;
-            if purges || matches!(step.kind, Kind::ParkMove | Kind::Other | Kind::Tool) {
+            if purges || step.heats || matches!(step.kind, Kind::ParkMove | Kind::Other | Kind::Tool) {
                 opening = follower.mark();
             }
             Ok(true)

@@ -4,14 +4,19 @@ use std::sync::Arc;
 
 use seqguard_geometry::{Rect, Vec2};
 
-use super::{BUFFER, Result, Writer};
+use super::{BUFFER, Result, Writer, lines_of};
 use crate::edit::{Edit, narrowed, words};
 use crate::machine::State;
 use crate::read::Line;
 use crate::rewrite::follower::{Kind, Mark, Step};
 use crate::rewrite::gap;
+use crate::rewrite::grouping::Owner;
 use crate::rewrite::itinerary::Visit;
 use crate::rewrite::restore;
+use crate::verify::Span;
+
+/// A wipe along a brim may stray this far from the brim's object.
+const WIPE_STRAY: f64 = 0.5;
 
 impl Writer<'_> {
     #[inline]
@@ -37,6 +42,7 @@ impl Writer<'_> {
         let start = self.buffer.len();
         self.buffer.extend_from_slice(text);
         self.buffer.extend_from_slice(self.line_break);
+        self.origins.count += 1;
         self.follow(start)
     }
 
@@ -50,9 +56,10 @@ impl Writer<'_> {
             .map_or(Edit::Keep, |description| description.review(line.text))
         {
             Edit::Keep => self.buffer.extend_from_slice(line.raw),
-            Edit::Drop => {}
+            Edit::Drop => return,
             Edit::Replace(text) => self.buffer.extend([&narrowed(&text), &line.raw[line.text.len()..]].concat()),
         }
+        self.origins.copied(self.reader.line);
     }
 
     /// Copies a line without the printer running it.
@@ -73,6 +80,7 @@ impl Writer<'_> {
     fn append_with(&mut self, line: Line, values: &[(u8, Option<f64>)]) {
         words::push_with(&mut self.buffer, line.text, values);
         self.buffer.extend_from_slice(&line.raw[line.text.len()..]);
+        self.origins.copied(self.reader.line);
     }
 
     /// Copies the line that the reader has just run, keeping the nozzle at `floor` or above.
@@ -128,32 +136,17 @@ impl Writer<'_> {
 
     /// Copies from `from` to the end of a visit's piece.
     pub(super) fn copy(&mut self, visit: &Visit, from: &Mark) -> Result<()> {
-        let (source, end) = (&visit.survey.source, &visit.piece().end);
+        let (start, end) = (&visit.piece().start, &visit.piece().end);
         let stop = &self.itinerary.objects[visit.object];
-        let (near, mut offset) = (gap::neighbourhood(stop.bounds, source.setup.printer.bed.bounds()), from.offset);
-        let progress = |writer: &mut Self, offset: u64| {
-            if let Some(description) = &mut writer.description {
-                description.offset = offset;
-            }
-        };
         self.reader.seek(from);
         self.is_away = false;
-        if visit.by == Vec2::ZERO && stop.labels.is_none() {
-            source.lines(from.offset, end.offset, |line| {
-                offset += line.raw.len() as u64;
-                progress(self, offset);
-                self.put(line).map(|()| true)
-            })?;
-        } else {
-            source.lines(from.offset, end.offset, |line| {
-                let step = self.reader.run(line, &mut ())?;
-                progress(self, self.reader.offset);
-                if step.kind != Kind::Label || stop.labels.is_none() {
-                    self.append_shifted(line, &step, visit.by, near);
-                }
-                self.flush_if_full().map(|()| true)
-            })?;
+        if from.offset < start.offset {
+            self.copy_until(visit, start.offset)?;
         }
+        let first_line = self.origins.count + 1;
+        self.copy_until(visit, end.offset)?;
+        let written = first_line..self.origins.count + 1;
+        self.claim.spans.push(Span { job: stop.original, original: lines_of(visit.piece()), written, by: visit.by });
         if self.buffer.last().is_some_and(|last| !b"\r\n".contains(last)) {
             self.buffer.extend_from_slice(self.line_break);
         }
@@ -168,16 +161,50 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Copies the retraction and the wipe that follow a visit's piece.
-    pub(super) fn copy_wipe(&mut self, visit: &Visit, from: &Mark, end: u64) -> Result<()> {
+    /// Copies from where the reader stands, without the printer running it.
+    fn copy_until(&mut self, visit: &Visit, end: u64) -> Result<()> {
+        let (source, stop) = (&visit.survey.source, &self.itinerary.objects[visit.object]);
+        let near = gap::neighbourhood(stop.bounds, source.setup.printer.bed.bounds());
+        let progress = |writer: &mut Self| {
+            if let Some(description) = &mut writer.description {
+                description.offset = writer.reader.offset;
+            }
+        };
+        if visit.by == Vec2::ZERO && stop.labels.is_none() {
+            return source.lines(self.reader.offset, end, |line| {
+                self.reader.skip(line);
+                progress(self);
+                self.put(line).map(|()| true)
+            });
+        }
+        source.lines(self.reader.offset, end, |line| {
+            let step = self.reader.run(line, &mut ())?;
+            progress(self);
+            if step.kind != Kind::Label || stop.labels.is_none() {
+                self.append_shifted(line, &step, visit.by, near);
+            }
+            self.flush_if_full().map(|()| true)
+        })
+    }
+
+    /// Copies the retraction and the wipe that follow a visit's piece. Where a brim has been split between objects, the
+    /// wipe is cut too, and the rest of its retraction is made on the spot.
+    pub(super) fn copy_wipe(&mut self, visit: &Visit, from: &Mark, end: &Mark) -> Result<()> {
+        let placed = self.itinerary.objects[visit.object].placed.as_ref();
+        let brim_owner = placed.filter(|placed| visit.piece().is_loose && placed.job.owners[visit.index] != Owner::Bed);
+        let outline = brim_owner.map(|placed| &placed.job.groups[placed.group].stack.footprint);
+        let mut is_cut = false;
         self.reader.seek(from);
         self.is_away = false;
-        visit.survey.source.lines(from.offset, end, |line| {
+        visit.survey.source.lines(from.offset, end.offset, |line| {
             let (start, step) = (self.buffer.len(), self.reader.run(line, &mut ())?);
-            if gap::is_wipe_line(&step) {
+            let at = self.reader.machine.state.motion.at.xy();
+            is_cut |= step.goes_sideways && outline.is_some_and(|outline| outline.distance(at) > WIPE_STRAY);
+            if gap::is_wipe_line(&step) && !(is_cut && step.kind == Kind::Move) {
                 self.append_shifted(line, &step, visit.by, Rect::EVERYWHERE);
             }
             self.follow(start).map(|()| true)
-        })
+        })?;
+        if is_cut { self.draw_back_to(end.state.motion.retraction, 0.0) } else { Ok(()) }
     }
 }

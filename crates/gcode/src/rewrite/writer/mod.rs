@@ -1,23 +1,28 @@
 //! Writes an itinerary out: the start code, each piece with the way to it, the end code.
 
+mod between;
 mod copy;
 mod travel;
 
 use std::io::Write;
 use std::sync::Arc;
 
-use seqguard_geometry::Rect;
-
+use self::between::Leg;
 use super::describe::Description;
 use super::follower::{Follower, Kind, Mark};
-use super::gap::{self, CustomGcode, Surroundings};
+use super::gap;
+use super::grouping::Owner;
 use super::itinerary::{Itinerary, Visit};
-use super::restore;
+use super::origins::Origins;
+use super::prime::Prime;
+use super::restore::{self, Wait};
 use super::source::END;
-use super::survey::Survey;
+use super::survey::{Piece, Survey};
 use super::{Result, RewriteError};
 use crate::machine::Motion;
+use crate::machine::state::{Outputs, Retraction};
 use crate::read::dialect;
+use crate::verify::Claim;
 
 /// Bytes gathered before a write.
 const BUFFER: usize = 256 << 10;
@@ -28,8 +33,18 @@ const CLEARANCE: f64 = 2.0;
 /// Likewise above the object itself, on a travel within it.
 const HOP: f64 = 0.4;
 
-/// Writes the file, with `comment` after its start code. Returns the warnings.
-pub fn write(itinerary: &Itinerary, comment: Option<&str>, out: &mut dyn Write) -> Result<Vec<String>> {
+/// What there is to say of a file that has been written.
+pub struct Written {
+    /// What the user should know of it.
+    pub warnings: Vec<String>,
+    /// For the verifier.
+    pub claim: Claim,
+    /// For messages about its lines.
+    pub origins: Origins,
+}
+
+/// Writes the file, with `comment` after its start code.
+pub fn write(itinerary: &Itinerary, comment: Option<&str>, out: &mut dyn Write) -> Result<Written> {
     let frame = itinerary.frame;
     let mut writer = Writer {
         itinerary,
@@ -43,6 +58,8 @@ pub fn write(itinerary: &Itinerary, comment: Option<&str>, out: &mut dyn Write) 
         object_top: 0.0,
         is_away: false,
         warnings: Vec::new(),
+        claim: Claim { skirts: skirts(itinerary), ..Claim::default() },
+        origins: Origins::default(),
     };
     writer.start_code(comment)?;
     let mut previous = None;
@@ -51,7 +68,18 @@ pub fn write(itinerary: &Itinerary, comment: Option<&str>, out: &mut dyn Write) 
     }
     writer.end_code(previous)?;
     writer.out.write_all(&writer.buffer)?;
-    Ok(writer.warnings)
+    Ok(Written { warnings: writer.warnings, claim: writer.claim, origins: writer.origins })
+}
+
+fn skirts(itinerary: &Itinerary) -> Vec<(usize, std::ops::Range<u64>)> {
+    let pieces = itinerary.jobs.iter().enumerate().flat_map(|(index, job)| {
+        job.survey.pieces.iter().zip(&job.owners).map(move |(piece, owner)| (index, piece, owner))
+    });
+    pieces.filter(|(.., owner)| **owner == Owner::Nobody).map(|(index, piece, _)| (index, lines_of(piece))).collect()
+}
+
+fn lines_of(piece: &Piece) -> std::ops::Range<u64> {
+    piece.start.line + 1..piece.end.line + 1
 }
 
 struct Writer<'w> {
@@ -71,6 +99,8 @@ struct Writer<'w> {
     /// The last move of a shifted piece was to a fixed place.
     is_away: bool,
     warnings: Vec<String>,
+    claim: Claim,
+    origins: Origins,
 }
 
 impl Writer<'_> {
@@ -82,6 +112,7 @@ impl Writer<'_> {
             if line.text.first().is_some_and(u8::is_ascii_alphabetic) {
                 definitions.drain(..).try_for_each(|definition| self.say(definition.as_bytes()))?;
             }
+            self.reader.skip(line);
             self.pass(line).map(|()| true)
         })?;
         self.printer.machine.state = itinerary.opening.state.clone();
@@ -123,9 +154,9 @@ impl Writer<'_> {
     /// Ends a piece as the job did, with its retraction and its wipe, and closes its labels.
     fn leave(&mut self, visit: Option<&Visit>) -> Result<()> {
         if let Some(visit) = visit {
-            let (start, end) = visit.survey.gap_before(visit.index + 1);
-            let wipe_end = gap::wipe_end(&visit.survey.source, &mut self.reader, &start, end)?;
-            self.copy_wipe(visit, &start, wipe_end.offset)?;
+            let (start, _) = visit.survey.gap_before(visit.index + 1);
+            let wipe_end = visit.survey.wipe_end(&mut self.reader, visit.index + 1, &start)?;
+            self.copy_wipe(visit, &start, &wipe_end)?;
         }
         self.retract()?;
         let labels = Arc::clone(&self.printer.machine.state.annotations.labels);
@@ -138,48 +169,36 @@ impl Writer<'_> {
     fn approach(&mut self, previous: Option<&Visit>, visit: &Visit, is_same_object: bool) -> Result<()> {
         let (survey, start) = (visit.survey, &visit.piece().start);
         let target = start.state.motion.at + visit.by.at_height(0.0);
-        let mut gaps = Vec::new();
-        for &index in &visit.gaps {
-            let (from, end) = self.gap(survey, index);
-            let wipe_end = gap::wipe_end(&survey.source, &mut self.reader, &from, end)?;
-            let around = self.surroundings(visit, index);
-            let custom_gcode = gap::custom_gcode(&survey.source, &mut self.reader, &wipe_end, end, &around)?;
-            gaps.push((index, from, end, custom_gcode));
-        }
-        let parks = gaps.iter().any(|(.., custom_gcode)| custom_gcode.park.is_some());
-        let is_local = is_same_object && !parks && previous.is_some_and(|previous| previous.by == visit.by);
+        let legs = self.legs(visit, previous.is_none())?;
+        let (goes_away, changes_tool) = (legs.iter().any(Leg::goes_away), legs.iter().any(Leg::changes_tool));
+        let is_local =
+            is_same_object && !goes_away && !changes_tool && previous.is_some_and(|previous| previous.by == visit.by);
         let height =
             if is_local { self.object_top.max(target.z) + HOP } else { self.tallest.max(target.z) + CLEARANCE };
-        let tool = self.printer.machine.state.motion.tool;
+        let prime = self.itinerary.prime.as_ref().filter(|_| previous.is_none());
+        let landing = prime.map_or(target.xy(), |prime| prime.paths[0][0] - start.state.motion.nozzle);
+        let before = Arc::clone(&self.printer.machine.state.outputs);
         self.rise(height)?;
-        if !parks {
-            self.cross(target.xy())?;
+        if !goes_away {
+            self.cross(landing)?;
         }
-        for (index, from, end, CustomGcode { park, .. }) in &gaps {
-            self.copy_custom_gcode(survey, from, *end, park.as_ref(), *index == visit.index)?;
-        }
-        self.select_tool(survey, start.state.motion.tool)?;
+        legs.iter().try_for_each(|leg| self.run_leg(survey, leg))?;
         self.rise_at_least(height)?;
         self.set_frame(&start.state.motion)?;
-        self.cross(target.xy())?;
+        self.cross(landing)?;
         if visit.dwell > 0.0 {
             self.say(format!("G4 P{:.0}", visit.dwell * 1000.0).as_bytes())?;
         }
-        let is_first_layer = previous.is_some_and(|previous| match self.itinerary.objects[visit.object].placed {
-            Some(_) => !is_same_object,
-            None => previous.piece().end.state.motion.at.z > target.z + 0.25 && target.z < 1.0,
-        });
-        let first_differs =
-            previous.is_none() && restore::heat_differs(&self.printer.machine.state.outputs, &start.state.outputs);
-        self.restore_settings(start, is_first_layer || first_differs || tool != start.state.motion.tool)?;
+        let wait = self.wait_before(previous, visit, &before);
+        self.restore_settings(survey, start, if changes_tool { wait.max(Wait::Nozzle) } else { wait })?;
+        if let Some(prime) = prime {
+            self.prime(prime)?;
+            self.cross(target.xy())?;
+        }
         self.descend(target.z)?;
         let labels = self.itinerary.objects[visit.object].labels.as_ref().unwrap_or(&start.state.annotations.labels);
         labels.open.iter().flat_map(|label| &label.opening).try_for_each(|line| self.say(line))?;
-        let extra_prime = gaps
-            .iter()
-            .find(|(index, ..)| *index == visit.index)
-            .map_or(0.0, |(.., custom_gcode)| custom_gcode.extra_prime);
-        self.resume(&start.state.motion, extra_prime)?;
+        self.resume(&start.state.motion, legs.iter().map(|leg| leg.extra_prime(visit.index)).fold(0.0, f64::max))?;
         match &start.state.annotations.feature_line {
             Some(line)
                 if !is_same_object
@@ -192,48 +211,33 @@ impl Writer<'_> {
         }
     }
 
-    fn surroundings(&self, visit: &Visit, gap: usize) -> Surroundings {
-        let itinerary = self.itinerary;
-        let (pieces, bed) = (&visit.survey.pieces, visit.survey.source.setup.printer.bed.bounds());
-        let near = |index: usize, mark: &Mark| match &itinerary.objects[visit.object].placed {
-            Some(placed) => gap::neighbourhood(placed.job.bounds_of(index), bed),
-            None => gap::neighbourhood(Rect::around([mark.state.motion.at.xy()]), bed),
+    /// The heaters to wait for before a visit. `before` is how the printer was set when it left the previous one.
+    fn wait_before(&self, previous: Option<&Visit>, visit: &Visit, before: &Outputs) -> Wait {
+        let (wanted, is_placed) = (&visit.piece().start.state, self.itinerary.objects[visit.object].placed.is_some());
+        let z = wanted.motion.at.z;
+        let waits_for_all = match previous {
+            Some(previous) if is_placed => previous.object != visit.object,
+            Some(previous) => previous.piece().end.state.motion.at.z > z + 0.25 && z < 1.0,
+            None => restore::heat_differs(before, &wanted.outputs),
         };
-        let before = gap.checked_sub(1).map_or(Rect::EMPTY, |before| near(before, &pieces[before].end));
-        // Between brims, too, travel goes all over the bed.
-        let roams = itinerary.is_interleaved || (self.description.is_some() && visit.piece().is_loose);
-        Surroundings { near: [before, near(gap, &pieces[gap].start)], roaming: roams.then_some(bed) }
+        if waits_for_all { Wait::Both } else { Wait::needed(before, &wanted.outputs, wanted.motion.tool) }
     }
 
-    /// Copies a gap's comments and commands, and its park move. `is_own`: the gap led to this piece in the job.
-    fn copy_custom_gcode(
-        &mut self,
-        survey: &Survey,
-        from: &Mark,
-        end: u64,
-        park: Option<&(Mark, u64)>,
-        is_own: bool,
-    ) -> Result<()> {
-        let (park_start, park_end) = park.map_or((end, end), |(start, end)| (start.offset, *end));
-        let floor = self.printer.machine.state.motion.at.z;
-        self.reader.seek(from);
-        survey.source.lines(from.offset, end, |line| {
-            let offset = self.reader.offset;
-            if let Some((start, _)) = park.filter(|_| offset == park_start) {
-                self.set_frame(&start.state.motion)?;
-                self.resume(&start.state.motion, 0.0)?;
-            }
-            let step = self.reader.run(line, &mut ())?;
-            match step.kind {
-                Kind::Label | Kind::Feature => {}
-                _ if (park_start..park_end).contains(&offset) => self.pass_raised(line, &step, floor)?,
-                Kind::Tool if !is_own => {}
-                _ if gap::is_wipe_line(&step) => {}
-                _ => self.pass(line)?,
-            }
-            Ok(true)
-        })?;
-        if park.is_some() { self.retract() } else { Ok(()) }
+    /// Prints the loops that stand in for a skirt, and ends above them.
+    fn prime(&mut self, Prime { skirt, paths }: &Prime) -> Result<()> {
+        let (first_line, nozzle) = (self.origins.count + 1, self.printer.machine.state.motion.nozzle);
+        skirt.feature_line.iter().try_for_each(|line| self.say(line))?;
+        for path in paths {
+            self.cross(path[0] - nozzle)?;
+            self.descend(skirt.z)?;
+            self.draw_back_to(Retraction::default(), 0.0)?;
+            self.set_feed(skirt.feed)?;
+            path[1..].iter().try_for_each(|&point| self.extrude_to(point - nozzle, skirt.filament_per_mm()))?;
+            self.retract()?;
+            self.rise(skirt.z + HOP)?;
+        }
+        self.claim.prime = first_line..self.origins.count + 1;
+        Ok(())
     }
 
     fn end_code(&mut self, last: Option<&Visit>) -> Result<()> {
@@ -243,41 +247,63 @@ impl Writer<'_> {
             description.finish();
         }
         if keeps_gap {
-            return frame.source.lines(start.offset, END, |line| self.put(line).map(|()| true));
+            self.reader.seek(&start);
+            return frame.source.lines(start.offset, END, |line| {
+                self.reader.skip(line);
+                self.put(line).map(|()| true)
+            });
         }
         self.leave(last)?;
         self.rise(self.tallest + CLEARANCE)?;
+        self.ready_tools_for_end_code(last, &start)?;
         let floor = self.printer.machine.state.motion.at.z;
-        let wipe_end = gap::wipe_end(&frame.source, &mut self.reader, &start, END)?;
+        let wipe_end = frame.wipe_end(&mut self.reader, index, &start)?;
         self.set_frame(&wipe_end.state.motion)?;
-        // Our retraction is never undone above a finished part.
-        let retraction = self.printer.machine.state.motion.retraction;
+        // A retraction is never undone above a finished part.
+        let (own, wanted) = (self.printer.machine.state.motion, wipe_end.state.motion);
+        let length = own.retraction.length.max(if own.tool == wanted.tool { wanted.retraction.length } else { 0.0 });
+        let retraction = Retraction { length, ..own.retraction };
         self.resume(&Motion { retraction, ..wipe_end.state.motion }, 0.0)?;
         self.reader.seek(&start);
         frame.source.lines(start.offset, END, |line| {
             let is_wipe = self.reader.offset < wipe_end.offset;
             let step = self.reader.run(line, &mut ())?;
             if step.kind != Kind::Label && !(is_wipe && gap::is_wipe_line(&step)) {
+                // Another macro may follow one that has switched the motors off, where a move would be an error.
+                if step.kind == Kind::Move && self.reader.may_have_gone_sideways(&step) {
+                    self.settle_height()?;
+                }
                 self.pass_raised(line, &step, floor)?;
             }
             Ok(true)
         })
     }
 
-    fn select_tool(&mut self, survey: &Survey, tool: u8) -> Result<()> {
-        match survey.scripted_tool_change {
-            _ if self.printer.machine.state.motion.tool == tool => Ok(()),
-            None => self.say(format!("T{tool}").as_bytes()),
-            Some(line) => Err(RewriteError::Unfaithful(format!(
-                "the new order needs a change of filament that the job does not hold; its changes are scripts, as on \
-                 line {line}. Set the order in the slicer."
-            ))),
+    /// The end code begins at `start`, and counts on the tools and heaters that the job had by then.
+    fn ready_tools_for_end_code(&mut self, last: Option<&Visit>, start: &Mark) -> Result<()> {
+        let (frame, own, wanted) = (self.itinerary.frame, &self.printer.machine.state, &start.state);
+        let is_as_in_job =
+            own.motion.tool == wanted.motion.tool && !restore::heat_differs(&own.outputs, &wanted.outputs);
+        match last {
+            _ if is_as_in_job || own.outputs.tools().count() < 2 => Ok(()),
+            Some(last) if frame.custom.is_changing_tool() => {
+                let legs = self.tool_change(last, own.motion.tool, wanted.motion.tool)?;
+                legs.iter().try_for_each(|leg| self.run_leg(last.survey, leg))?;
+                self.settle_height()?;
+                self.restore_settings(frame, start, Wait::None)
+            }
+            _ if frame.custom.names_heaters => {
+                let lines = restore::switching_off(&own.outputs, &frame.last_outputs);
+                lines.iter().try_for_each(|line| self.say(line.as_bytes()))
+            }
+            _ => Ok(()),
         }
     }
 
-    fn restore_settings(&mut self, at: &Mark, wait: bool) -> Result<()> {
-        let (own, wanted) = (Arc::clone(&self.printer.machine.state.outputs), &at.state.outputs);
-        for what in restore::unrestorable(&own, wanted, at.state.motion.tool) {
+    fn restore_settings(&mut self, survey: &Survey, at: &Mark, wait: Wait) -> Result<()> {
+        let (own, wanted, tool) =
+            (Arc::clone(&self.printer.machine.state.outputs), &at.state.outputs, at.state.motion.tool);
+        for what in restore::unrestorable(&own, wanted, tool) {
             let warning = format!(
                 "the job leaves its first {what} to the printer, so an object that now comes later starts with the \
                  one set last. Set it in the slicer."
@@ -286,6 +312,10 @@ impl Writer<'_> {
                 self.warnings.push(warning);
             }
         }
-        restore::lines(&own, wanted, at.state.motion.tool, wait).iter().try_for_each(|line| self.say(line.as_bytes()))
+        // A job that never names a tool's heater may be for a printer that has only one.
+        let mut lines =
+            if survey.custom.names_heaters { restore::idle_heater_lines(&own, wanted, tool) } else { Vec::new() };
+        lines.extend(restore::lines(&own, wanted, tool, wait.max(Wait::needed(&own, wanted, tool))));
+        lines.iter().try_for_each(|line| self.say(line.as_bytes()))
     }
 }

@@ -1,13 +1,17 @@
 //! The moves and modes that the writer makes up.
 
-use seqguard_geometry::Vec2;
+use seqguard_geometry::{Vec2, Vec3};
 
 use super::{Result, RewriteError, Writer};
 use crate::edit::words::number;
+use crate::machine::state::Retraction;
 use crate::machine::{Motion, Plane};
 
 /// Lengths nearer than this are the same.
 const SAME: f64 = 5e-5;
+
+/// The feed rate of a job that sets none, on Klipper and on Marlin.
+const FIRST_FEED: f64 = 1500.0;
 
 impl Writer<'_> {
     fn motion(&self) -> Motion {
@@ -64,7 +68,24 @@ impl Writer<'_> {
 
     pub(super) fn rise_at_least(&mut self, z: f64) -> Result<()> {
         let ceiling = self.itinerary.frame.source.setup.ceiling() - self.motion().lift;
-        if self.motion().at.z < z.min(ceiling) - 0.001 { self.rise(z) } else { Ok(()) }
+        if self.motion().at.z < z.min(ceiling) - 0.001 { self.rise(z) } else { self.settle_height() }
+    }
+
+    /// A macro that cannot be read may have ended at any height, so the nozzle goes back to the one it was called at.
+    pub(super) fn settle_height(&mut self) -> Result<()> {
+        let motion = self.motion();
+        if !motion.height_unknown {
+            return Ok(());
+        }
+        self.descend(motion.at.z)?;
+        self.resume(&motion, 0.0)
+    }
+
+    /// Prints a straight line at the present feed rate.
+    pub(super) fn extrude_to(&mut self, to: Vec2, filament_per_mm: f64) -> Result<()> {
+        let motion = self.motion();
+        let (length, to) = ((to - motion.at.xy()).length() * filament_per_mm, to - motion.base.xy());
+        self.go_absolute(&[('X', to.x), ('Y', to.y), ('E', if motion.relative_e { length } else { motion.e + length })])
     }
 
     pub(super) fn cross(&mut self, to: Vec2) -> Result<()> {
@@ -98,7 +119,11 @@ impl Writer<'_> {
 
     /// Gives the printer the offsets and the `G92` shifts of `wanted`.
     pub(super) fn set_frame(&mut self, wanted: &Motion) -> Result<()> {
-        let axes = |point: seqguard_geometry::Vec3| [('X', point.x), ('Y', point.y), ('Z', point.z)];
+        let axes = |point: Vec3| [('X', point.x), ('Y', point.y), ('Z', point.z)];
+        // Each tool has offsets of its own, which stay.
+        let of_tool =
+            if wanted.tool == self.motion().tool { Vec3::default() } else { self.motion().origin - wanted.origin };
+        let wanted = Motion { origin: wanted.origin + of_tool, base: wanted.base + of_tool, ..*wanted };
         // Adjusting keeps whatever offset the user or the start macro has set besides.
         let changes = axes(wanted.origin - self.motion().origin).into_iter().filter(|(_, change)| change.abs() > SAME);
         let adjustments: String = changes.map(|(axis, change)| format!(" {axis}_ADJUST={}", number(change))).collect();
@@ -114,15 +139,24 @@ impl Writer<'_> {
         if positions.is_empty() { Ok(()) } else { self.say(format!("G92{positions}").as_bytes()) }
     }
 
-    /// Gives the printer the retraction, the modes, the E coordinate and the feed rate of `wanted`.
-    pub(super) fn resume(&mut self, wanted: &Motion, extra_prime: f64) -> Result<()> {
-        if self.motion().retraction.in_firmware != wanted.retraction.in_firmware {
-            self.say(if wanted.retraction.in_firmware { b"G10" } else { b"G11" })?;
+    /// Gives the tool this retraction. If that is none, it feeds `extra_prime` besides.
+    pub(super) fn draw_back_to(&mut self, wanted: Retraction, extra_prime: f64) -> Result<()> {
+        if self.motion().retraction.in_firmware != wanted.in_firmware {
+            self.say(if wanted.in_firmware { b"G10" } else { b"G11" })?;
         }
         self.feed(
-            self.motion().retraction.length - wanted.retraction.length
-                + if wanted.retraction.length < 0.01 { extra_prime } else { 0.0 },
-        )?;
+            self.motion().retraction.length - wanted.length + if wanted.length < 0.01 { extra_prime } else { 0.0 },
+        )
+    }
+
+    pub(super) fn set_feed(&mut self, feed: f64) -> Result<()> {
+        let feed = if feed > 0.0 { feed } else { FIRST_FEED };
+        if self.motion().feed == feed { Ok(()) } else { self.go(&[('F', feed)]) }
+    }
+
+    /// Gives the printer the retraction, the modes, the E coordinate and the feed rate of `wanted`.
+    pub(super) fn resume(&mut self, wanted: &Motion, extra_prime: f64) -> Result<()> {
+        self.draw_back_to(wanted.retraction, extra_prime)?;
         self.set_modes(wanted.relative, wanted.relative_e)?;
         if !wanted.relative_e && (self.motion().e - wanted.e).abs() > 1e-6 {
             self.say(format!("G92 E{}", number(wanted.e)).as_bytes())?;
@@ -134,7 +168,7 @@ impl Writer<'_> {
                 Plane::Yz => b"G19",
             })?;
         }
-        if wanted.feed > 0.0 && self.motion().feed != wanted.feed { self.go(&[('F', wanted.feed)]) } else { Ok(()) }
+        self.set_feed(wanted.feed)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The least change that makes a sliced job's objects printable one after another.
 
+mod inward;
 mod order;
 mod relocate;
 mod split;
@@ -8,16 +9,20 @@ mod tests;
 
 use std::time::Duration;
 
-use seqguard_geometry::{Convex, Printer, Stack, Vec2};
+use seqguard_geometry::{Convex, Printer, Rect, Stack, Vec2};
 
 pub use self::order::reorder;
 pub use self::relocate::relocate;
 pub use self::split::split;
 use super::Budget;
+use super::region::clipped_by_all;
 use super::scene::{Conflict, Placement, Plate, Scene, SceneObject};
 
 /// How far an extrusion reaches beyond the nozzle's path. A moved object keeps this from the bed's edge.
 const HALF_BEAD: f64 = 0.25;
+
+/// Where there is room, a moved object keeps this from the bed's edge. Purge lines that no job shows lie there.
+const RIM: f64 = 5.0;
 
 /// A sliced job's objects, to be made printable one after another with the least change.
 pub struct Layout<'a> {
@@ -33,6 +38,8 @@ pub struct Layout<'a> {
     pub order: &'a [usize],
     /// Besides the printer's `keep_out`: nothing is moved onto these.
     pub keep_out: &'a [Convex],
+    /// Where there is room, moved objects stay within this too.
+    pub preferred: Option<Rect>,
 }
 
 /// An object of a [`Layout`] and how far it moves.
@@ -58,7 +65,21 @@ pub enum Mending {
 impl Layout<'_> {
     /// One pose an object, in the bed's coordinates, so that a position is a shift and zero is home.
     fn scene(&self) -> Scene {
-        let mut scene = Scene::new(self.printer, self.keep_out, self.gap, HALF_BEAD);
+        self.scene_within(HALF_BEAD, None)
+    }
+
+    /// The scenes that keep moved objects further in than they must be, the most wanted first.
+    fn inner_scenes(&self) -> Vec<Scene> {
+        let areas = self.preferred.map(Some).into_iter().chain([None]);
+        areas.map(|area| self.scene_within(RIM + HALF_BEAD, area)).collect()
+    }
+
+    /// Moved objects keep `edge` from the bed's edge, and stay within `area`.
+    fn scene_within(&self, edge: f64, area: Option<Rect>) -> Scene {
+        let mut scene = Scene::new(self.printer, self.keep_out, self.gap, edge);
+        let part =
+            area.map(|area| clipped_by_all(scene.bed.clone(), Convex::rectangle(area.grown(edge)).half_planes()));
+        scene.bed = part.filter(|part| part.area() > 0.0).unwrap_or(scene.bed);
         scene.has_homes = true;
         for (index, stack) in self.objects.iter().enumerate() {
             let pose = scene.pose(stack);

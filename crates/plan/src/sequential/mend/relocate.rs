@@ -1,5 +1,6 @@
 //! Moving as few objects as short a distance as will do.
 
+use super::inward::inward;
 use super::order::{Precedence, nearest};
 use super::{Layout, Mending, at_home, offer, patience};
 use crate::Budget;
@@ -11,7 +12,7 @@ use crate::sequential::smt::{Answer, Formula, Options};
 const TRIES: usize = 100;
 
 /// The distance between the lines on which the search looks for a free position, in millimetres.
-const STEP: f64 = 3.0;
+pub(super) const STEP: f64 = 3.0;
 
 /// Moves as few objects as short a distance as will do, in any order, on one plate.
 ///
@@ -37,7 +38,19 @@ pub fn relocate(layout: &Layout, budget: &Budget) -> Mending {
         };
     }
     let Some(best) = best else { return Mending::OutOfTime };
-    offer(&scene, &[tightened(&mut searcher, &objects, best, &budget.within(patience / 2))])
+    let inner = layout.inner_scenes();
+    let best = inward(&inner, best, &budget.within(patience / 3));
+    let home = inner.iter().find(|inner| inner.holds(&best));
+    let best = match home {
+        Some(inner) => {
+            tightened(&mut Searcher::new(&Field::new(inner), 0), &objects, best, &budget.within(patience / 2))
+        }
+        None => {
+            let nearer = tightened(&mut searcher, &objects, best, &budget.within(patience / 2));
+            inward(&inner, nearer, &budget.within(patience / 6))
+        }
+    };
+    offer(&scene, &[best])
 }
 
 /// How many objects a layout moves, and how far in all.

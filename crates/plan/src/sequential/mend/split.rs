@@ -1,5 +1,6 @@
 //! Spreading a job over several plates.
 
+use super::inward::inward;
 use super::order::Precedence;
 use super::relocate::search;
 use super::{Layout, Mending, at_home, offer, patience};
@@ -43,6 +44,8 @@ pub fn split(layout: &Layout, budget: &Budget) -> Mending {
         }
     }
     send_home(&scene, &mut plates);
+    let inner = layout.inner_scenes();
+    let mut plates: Vec<Plate> = plates.into_iter().map(|plate| inward(&inner, plate, &budget.within(share))).collect();
     if layout.order.is_empty() {
         plates.sort_by_key(|plate| plate.iter().map(|placed| placed.object).min());
     }

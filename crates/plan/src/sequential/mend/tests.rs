@@ -4,7 +4,7 @@ use super::*;
 use crate::sequential::testing::*;
 
 fn layout<'a>(printer: &'a Printer, objects: &'a [Stack]) -> Layout<'a> {
-    Layout { printer, objects, gap: 0.5, pinned: &[], order: &[], keep_out: &[] }
+    Layout { printer, objects, gap: 0.5, pinned: &[], order: &[], keep_out: &[], preferred: None }
 }
 
 /// The plates of a mend, once they have been judged.
