@@ -34,15 +34,15 @@ impl Writer<'_> {
     }
 
     fn go_absolute(&mut self, words: &[(char, f64)]) -> Result<()> {
-        let Motion { relative, relative_e, .. } = self.motion();
-        if relative {
+        let Motion { relative, relative_e, mode_unknown, .. } = self.motion();
+        if relative || mode_unknown {
             self.set_modes(false, relative_e)?;
         }
         self.go(words)
     }
 
     fn set_modes(&mut self, relative: bool, relative_e: bool) -> Result<()> {
-        let changes_axes = self.motion().relative != relative;
+        let changes_axes = self.motion().relative != relative || self.motion().mode_unknown;
         if changes_axes {
             self.say(if relative { b"G91" } else { b"G90" })?;
         }
