@@ -16,13 +16,14 @@ use tracing::{info, warn};
 
 use super::mend::Wish;
 use super::name::FileName;
-use super::protocol::{Answer, CheckRequest, Envelope, Notice, Reply, Request, TicketState, ToPlugin};
+use super::protocol::{Answer, CheckRequest, Envelope, HeadPart, Notice, Reply, Request, TicketState, ToPlugin};
 use super::reports::CheckedFile;
 use super::splice::{self, Piece};
 use super::transfer::LocalCopy;
 use super::verdict::Setting;
 use super::worker::Lane;
 use super::{Agent, Error, Result, VERSION};
+use crate::config::Config;
 use crate::report::check::verdict_word;
 
 /// Requests at work, counting those whose mend goes on after the answer.
@@ -90,10 +91,11 @@ impl Gate {
                     Ok(answer) => info!("{} is asked about: {}", check.file, answer.verdict().map_or("", verdict_word)),
                     Err(error) => warn!("cannot check {}: {error}", check.file),
                 }
-                match check.queued {
-                    Some((ticket, session)) => return self.record_start(ticket, session, answer).await,
-                    None => answer?,
-                }
+                let reply = match check.queued {
+                    Some((ticket, session)) => self.record_start(ticket, session, answer).await?,
+                    None => answer?.into(),
+                };
+                return Ok(Reply { head: self.head(), ..reply });
             }
             Request::Fix { file, sequential } => {
                 let case = agent.open_case(&file, Lane::Background).await?;
@@ -122,7 +124,13 @@ impl Gate {
             && printer.tickets.get(&ticket).is_some_and(|ticket| ticket.state == TicketState::Checking);
         let is_changed = matches!(answer, Answer::Changed { .. });
         let recorded = waiting && !is_changed && self.agent.store.note_start(ticket, session).await?;
-        Ok(Reply { answer, recorded })
+        Ok(Reply { recorded, ..answer.into() })
+    }
+
+    /// As the config has it now, like the verdict. Without it the extra guards no job that is not safe.
+    fn head(&self) -> Vec<HeadPart> {
+        let config = Config::load(&self.agent.config.path);
+        config.map(|config| config.printer.parts.iter().map(HeadPart::from).collect()).unwrap_or_default()
     }
 
     async fn status(&self) -> Result<Answer> {
@@ -155,7 +163,9 @@ impl Gate {
                 }
             }
         };
-        let report = verdict.report;
+        let mut report = verdict.report;
+        // After a jump the extra does not know all that stands on the bed.
+        report.guardable &= check.pieces.is_none();
         // A mended copy is of no use to a print that is half done.
         if report.is_safe() || check.pieces.is_some() {
             return Ok(Answer::Checked(report));
@@ -167,6 +177,7 @@ impl Gate {
             Some(mut remedied) => {
                 // The macros' variables may have changed since, but the first verdict is the one that was asked for.
                 remedied.report.verdict = report.verdict;
+                remedied.report.guardable = report.guardable;
                 Answer::Remedied(remedied)
             }
             None => Answer::Mending { report, mending: true },
@@ -181,6 +192,7 @@ impl Gate {
         };
         let joined = self.agent.copy(&FileName::try_from("resumed.gcode".to_owned())?, join).await?;
         let mut report = self.agent.verdict(setting, &joined, Lane::Gate).await?.report;
+        report.guardable = false;
         if let Some(reason) = &mut report.reason {
             reason.insert_str(0, "With the jump that M26 makes, and counting the lines as they would run: ");
         }

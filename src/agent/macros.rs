@@ -1,6 +1,6 @@
 //! Klipper's macros as a cache key.
 //!
-//! Their text changes only with a restart, but their variables can change every second. A verdict therefore depends
+//! Their text changes only with a restart or a reload, but their variables can change every second. A verdict therefore depends
 //! only on the variables of those macros that the job can reach. Reach is judged by mention, which errs toward more.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -10,6 +10,9 @@ use serde_json::{Map, Value};
 
 use super::digest;
 
+/// The status object of our extra, and its field that holds reloaded macros.
+pub const EXTRA: &str = "seqguard";
+pub const RELOADED: &str = "reloaded_macros";
 const MACRO: &str = "gcode_macro ";
 const SAVED: &str = "save_variables";
 /// Sections whose G-code no job calls.
@@ -47,6 +50,21 @@ fn strings(value: &Value) -> Vec<&str> {
 }
 
 impl Macros {
+    /// Moves the text that Kalico's `RELOAD_GCODE_MACROS` has loaded from the extra's status into `configfile`,
+    /// which still has the old.
+    pub fn with_reloaded(mut self) -> Self {
+        let extra = self.0.remove(EXTRA).unwrap_or_default();
+        let Some(configfile) = self.0.get_mut("configfile") else { return self };
+        for (section, text) in extra[RELOADED].as_object().into_iter().flatten() {
+            for (view, name) in [("config", section.clone()), ("settings", section.to_lowercase())] {
+                if let Some(Value::Object(options)) = configfile.get_mut(view).and_then(|view| view.get_mut(name)) {
+                    options.insert("gcode".to_owned(), text.clone());
+                }
+            }
+        }
+        self
+    }
+
     /// A digest of everything but the variables.
     pub fn text_key(&self) -> String {
         let fixed = self.0.iter().filter(|(object, _)| !is_variable(object));

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use seqguard_gcode::Verdict;
+use seqguard_geometry::Part;
 use serde::{Deserialize, Serialize};
 
 use super::lenient::{self, Attempt};
@@ -112,11 +113,29 @@ pub struct Reply {
     /// For a print from the agent's queue: its start is in the store.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub recorded: bool,
+    /// With a verdict: the toolhead's shape, for the Klipper extra's guard.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub head: Vec<HeadPart>,
+}
+
+/// A part of the toolhead, grown by the margin.
+#[derive(Serialize)]
+pub struct HeadPart {
+    name: String,
+    clearance: f64,
+    outline: Vec<[f64; 2]>,
+}
+
+impl From<&Part> for HeadPart {
+    fn from(part: &Part) -> Self {
+        let outline = part.reach.corners().iter().map(|corner| [corner.x, corner.y]).collect();
+        Self { name: part.name.clone(), clearance: part.clearance, outline }
+    }
 }
 
 impl From<Answer> for Reply {
     fn from(answer: Answer) -> Self {
-        Self { answer, recorded: false }
+        Self { answer, recorded: false, head: Vec::new() }
     }
 }
 
@@ -216,6 +235,9 @@ pub struct PrinterState {
     pub tickets: HashMap<String, Ticket>,
     pub on_collision: Policy,
     pub on_unknown: Policy,
+    /// Whether it tests the moves of macros as they are made.
+    #[serde(default)]
+    pub guard: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -234,6 +256,7 @@ pub enum Policy {
     Refuse,
     Mend,
     Warn,
+    Guard,
 }
 
 #[derive(Deserialize)]

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use anstyle::{AnsiColor, Style};
-use seqguard_gcode::{Collision, Findings, PrintedObject, Verdict};
+use seqguard_gcode::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
 use seqguard_geometry::Printer;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +26,29 @@ pub struct CheckReport {
     /// Why the job is not safe.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// The verdict is unknown only for where some macros move, which the Klipper extra can test as they do.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub guardable: bool,
+    /// Absent for a job that never goes back down to the bed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sequence: Option<Sequence>,
+}
+
+/// How a job goes back down to the bed.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sequence {
+    /// It finishes each object before it begins the next.
+    ByObject,
+    /// In any other way, such as for a group of objects or after a tall purge line.
+    Mixed,
+}
+
+impl Sequence {
+    fn of(findings: &Findings) -> Option<Self> {
+        let is_by_object = findings.objects.len() > 1 && !findings.is_interleaved;
+        findings.is_sequential.then_some(if is_by_object { Self::ByObject } else { Self::Mixed })
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -62,12 +85,19 @@ impl CheckReport {
             collisions: Some(findings.collisions.iter().map(collision).collect()),
             warnings: Some(warnings(findings)),
             reason: reason(findings, printer),
+            guardable: findings.verdict() == Verdict::Unknown && findings.uncertainties.iter().all(is_guarded),
+            sequence: Sequence::of(findings),
         }
     }
 
     pub fn is_safe(&self) -> bool {
         self.verdict == Verdict::Safe
     }
+}
+
+/// The extra also tests the file's own moves after a macro, until they have said again where the head is.
+fn is_guarded(doubt: &Uncertainty) -> bool {
+    doubt.is_guardable || doubt.message.contains(" may leave the head anywhere, and on line ")
 }
 
 /// A verdict as the JSON spells it.

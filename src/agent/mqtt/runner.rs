@@ -87,7 +87,8 @@ impl Service<'_> {
         let Some(printer) = printer else { return self.advance(entry, Stage::Finished, State::Done).await.map(drop) };
         let policy =
             if case.verdict.report.verdict == Verdict::Collides { printer.on_collision } else { printer.on_unknown };
-        let (stage, state) = if case.verdict.is_safe() || policy == Policy::Warn {
+        let is_guarded = policy == Policy::Guard && printer.guard && case.verdict.report.guardable;
+        let (stage, state) = if case.verdict.is_safe() || is_guarded || policy == Policy::Warn {
             (Stage::Ready, State::Queued)
         } else if entry.job.stage == Stage::Check {
             // Its mend must not hold up the checks behind it.

@@ -45,7 +45,7 @@ fn gate(name: &str, report: crate::agent::Result<HostReport>, findings: &mut Fin
         findings.ok("agent", "It is connected.");
     } else {
         let advice = "Run `sudo systemctl restart seqguard`; `journalctl -u 'seqguard*'` has its log.";
-        findings.problem("agent", "It is not connected, and the gate refuses every job without it.", advice);
+        findings.problem("agent", "It is not connected, and no job is checked without it.", advice);
     }
     Some(())
 }

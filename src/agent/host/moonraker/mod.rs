@@ -187,11 +187,12 @@ impl Host for Moonraker {
             let mut query = Query::default()
                 .fields("configfile", &["config", "settings"])
                 .fields("gcode", &["commands"])
+                .fields(macros::EXTRA, &[macros::RELOADED])
                 .fields("toolhead", &["axis_minimum", "axis_maximum"]);
             for name in objects.iter().filter(|name| macros::is_variable(name)) {
                 query = query.whole(name);
             }
-            let macros = Macros(self.query(query).await?);
+            let macros = Macros(self.query(query).await?).with_reloaded();
             // After a shutdown Klipper lists only the few commands that still work.
             let gcode = macros.0.get("gcode").and_then(|status| wire::Gcode::deserialize(status).ok());
             if gcode.is_some_and(|gcode| !gcode.commands.contains_key("G1")) {
