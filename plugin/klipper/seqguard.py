@@ -1,38 +1,68 @@
-# Hold each print until the seqguard agent has checked it, and keep park moves above finished parts
+# Hold each print until the seqguard agent has checked it, and keep the head off finished parts
 #
 # This file may be distributed under the terms of the GNU GPLv3 license, or any later version.
 from __future__ import annotations
 
 import contextlib
+import enum
 import functools
 import hashlib
+import itertools
 import logging
 import math
+import operator
 import os
 import re
 import threading
 import time
 import uuid
-from typing import Any, Callable, Dict, Sequence
+from typing import Any, Callable, Dict, Iterable, List, NamedTuple, Sequence, Tuple
 
 Json = Dict[str, Any]
+Point = Tuple[float, float]
+Box = Tuple[float, float, float, float]  # the least X and Y, then the greatest
+Segment = Tuple[List[float], float]  # the toolhead's target and speed
 
 PROTOCOL = 1
 # Seconds without a sign of life after which the agent counts as missing: at first, and once it has answered.
 FIRST_SILENCE, LATER_SILENCE = 5.0, 20.0
 # Seconds for which a command waits for the agent, and so holds up other commands, before it goes on in the background.
 COMMAND_PATIENCE = 20.0
-# Material this little above the nozzle is no obstacle, in mm.
-GRAZE = 0.5
-MAX_DIGESTS, MAX_TICKETS, MAX_BACKGROUND = 256, 16, 4
+MAX_DIGESTS, MAX_TICKETS, MAX_BACKGROUND, MAX_PLATES = 256, 16, 4, 256
+
+# Lengths are in mm. The OctoPrint plugin uses the same tolerances.
+GRAZE = 0.5  # material this little above the nozzle is no obstacle
+LEVEL = 1e-4  # heights that differ by less are the same
+SAME_PLACE = 0.05  # and so are places
+MAX_LAYER = 3.0  # the thickest layer
+PURGE_DISTANCE = 1.0  # a macro's extrusion that is further from both the bed and the layer falls
+MAX_DRIFT = 0.25  # a declared position that is this near to the true one is a calibration
+MAX_MESH = 3.0  # the most that a bed mesh moves Z
+SLAB = 1.0  # the height for which a part has one outline
+COLUMN = 0.25  # an outline is right to within this
+OVERHANG = 2.0  # an extrusion that starts this near to a part belongs to it
+MAX_PARTS = 200
+RETURN_SPEED = 50.0
+# All of the head that is known without the agent.
+NOZZLE = {"name": "nozzle", "clearance": GRAZE, "outline": [[-1, -1], [1, -1], [1, 1], [-1, 1]]}
+PLAIN_LINES = ("G1 ", "G0 ", "G2 ", "G3 ", ";")
+MOVE_LINE = re.compile(r"\s*(N\d+\s*)?G[0-3](?![\d._])", re.IGNORECASE)
+
 # What this file uses of [virtual_sdcard] beyond its G-code commands.
 SDCARD_PARTS = (
     *("do_resume", "do_cancel", "work_handler", "is_active", "cmd_SDCARD_PRINT_FILE", "_reset_file"),
     *("current_file", "file_position", "sdcard_dirname", "cmd_from_sd", "must_pause_work", "print_stats"),
+    *("gcode", "do_pause", "set_file_position"),
 )
+POLICIES = {
+    "on_collision": ("refuse", "mend", "warn"),
+    "on_unknown": ("refuse", "mend", "warn", "guard"),
+    "on_missing_agent": ("refuse", "warn", "guard"),
+}
 # In place of the name of a mended copy that is not ready yet.
 LATER = ""
 CHANGED = "The file changed while it was checked."
+PRINT_BUTTON, CANCEL_BUTTON = "SEQGUARD_PRINT DIALOG={}", "Cancel|_SEQGUARD_CLOSE|secondary"
 START_AGENT = "Start it with `sudo systemctl start seqguard`"
 
 # The SHA-256 of files, by what `stamp` says of them. It outlives a RESTART.
@@ -86,14 +116,14 @@ def digest(reactor: Any, descriptor: int) -> str:
 class AgentLink:
     """Asks the agent through Moonraker. A request is repeated until it is answered, so both may restart meanwhile."""
 
-    def __init__(self, config: Any) -> None:
+    def __init__(self, config: Any, fuse: Fuse) -> None:
         self.printer = config.get_printer()
         self.reactor = self.printer.get_reactor()
         self.webhooks = self.printer.lookup_object("webhooks")
         self.max_wait: float = config.getfloat("max_wait", 900.0, above=0.0)
         self.version: str | None = None
         self.waiting: dict[str, Any] = {}
-        self.webhooks.register_endpoint("seqguard/answer", self._handle_answer)
+        self.webhooks.register_endpoint("seqguard/answer", fuse.contained(self._handle_answer))
 
     def _handle_answer(self, web_request: Any) -> None:
         message = web_request.get_dict("message")
@@ -131,6 +161,440 @@ class AgentLink:
             self.waiting.pop(name, None)
 
 
+class Fuse:
+    """Keeps a fault in this file from Klipper, which would shut the printer down for it."""
+
+    def __init__(self, printer: Any) -> None:
+        self.printer = printer
+        self.fault = ""  # what has switched the lift and the guard off, until the next print
+
+    def attempt(self, work: Callable[..., Any], *args: object) -> Any:
+        """The result of work for the lift or the guard, or None if they are off."""
+        if not self.fault:
+            try:
+                return work(*args)
+            except self.printer.command_error:
+                raise
+            except Exception as error:
+                self.blow(error)
+        return None
+
+    def on(self, event: str, handler: Callable[..., object]) -> None:
+        self.printer.register_event_handler(event, functools.partial(self.attempt, handler))
+
+    def blow(self, error: Exception) -> None:
+        self.fault = repr(error)
+        self.complain(error, "The guard and the lift are off until the next print.")
+
+    def contained(self, work: Callable[..., object]) -> Callable[..., None]:
+        """For a command or a request, of which a fault need only be told."""
+
+        def run(*args: object) -> None:
+            try:
+                work(*args)
+            except self.printer.command_error:
+                raise
+            except Exception as error:
+                self.complain(error, "")
+
+        return run
+
+    def complain(self, error: Exception, consequence: str) -> None:
+        logging.exception("seqguard")
+        text = f"!! seqguard: internal error {error!r}; see klippy.log. {consequence}"
+        self.printer.lookup_object("gcode").respond_raw(plain(text))
+
+
+def over(a: Sequence[float], b: Sequence[float]) -> bool:
+    return math.hypot(a[0] - b[0], a[1] - b[1]) < SAME_PLACE
+
+
+def is_under(z: float, top: float) -> bool:
+    """Whether material that reaches to `top` is more than a graze to a nozzle at `z`."""
+    return z + GRAZE + LEVEL < top
+
+
+def is_probing(homing_move: Any) -> bool:
+    """Whether what stops this move stops Z."""
+    return any(motor.is_active_axis("z") for stop in homing_move.get_mcu_endstops() for motor in stop.get_steppers())
+
+
+class Toolhead:
+    """Klipper's toolhead, and how far its coordinates can be believed.
+
+    [safe_z_home], `set_position_z` and SET_KINEMATIC_POSITION give the head new coordinates without moving it, and
+    Klipper's limits then no longer match the machine. Motors that are off may let the bed or the gantry fall.
+    """
+
+    def __init__(self, config: Any, fuse: Fuse) -> None:
+        self.printer, self.fuse = config.get_printer(), fuse
+        self.clearance: float = config.getfloat("lift_clearance", 2.0, minval=0.0)
+        self.z_speed: float = config.getfloat("lift_speed", 15.0, above=0.0)
+        self.drift = [0.0, 0.0, 0.0]  # where the head is, less where Klipper has it; infinite if nobody knows
+        self.lost_travel = 0.0  # of Z, since the job has gone on in coordinates that were only declared
+        self.z_was_off = False  # since it was last homed
+        self.raised = 0.0  # how much of the head's height is of our making
+        self.homing: list[int] | None = None  # the axes of a homing that is under way
+        self.seeking = False  # an endstop or the probe: Klipper learns afterwards where the move has ended
+        self.z_findings = 0  # how often Z has been homed or the bed probed
+        fuse.on("stepper_enable:motor_off", lambda *_: setattr(self, "z_was_off", True))
+        fuse.on("homing:homing_move_begin", self._before_seeking)
+        fuse.on("homing:homing_move_end", lambda _: setattr(self, "seeking", False))
+        fuse.on("gcode:command_error", self._after_error)
+
+    def attach(self, intercept: Callable[[list[float], float], None]) -> None:
+        self.klipper = self.printer.lookup_object("toolhead")
+        self.real_move, self.klipper.move = self.klipper.move, intercept
+        self.real_set_position, self.klipper.set_position = self.klipper.set_position, self._set_position
+
+    def _set_position(self, position: list[float], *args: Any, **options: Any) -> None:
+        self.fuse.attempt(self._note_position, position, args[0] if args else options.get("homing_axes", ""))
+        self.real_set_position(position, *args, **options)
+
+    def _note_position(self, position: list[float], homing_axes: Sequence[object]) -> None:
+        if self.homing is not None:
+            # Older versions of Klipper give the axes by number.
+            for axis in (axis for axis, name in enumerate("xyz") if {axis, name} & set(homing_axes)):
+                self.homing.append(axis)
+                self.drift[axis] = math.inf
+            if 2 in self.homing:
+                self.raised = 0.0
+        elif not self.seeking:
+            self.drift = [drift + old - new for drift, old, new in zip(self.drift, self.position(), position)]
+            if self.printer.lookup_object("dual_carriage", None) is not None:
+                self.drift[:2] = 0.0, 0.0  # the other carriage really is elsewhere
+
+    def begin_homing(self) -> None:
+        self.homing = []
+
+    def end_homing(self) -> None:
+        axes, self.homing = self.homing or [], None
+        for axis in axes:
+            self.drift[axis] = 0.0
+        if 2 in axes:
+            self.note_z_found()
+
+    def note_z_found(self) -> None:
+        self.z_findings += 1
+        self.drift[2], self.lost_travel, self.raised, self.z_was_off = 0.0, 0.0, 0.0, False
+
+    def _before_seeking(self, homing_move: Any) -> None:
+        if homing_move.toolhead is self.klipper:
+            self.seeking = True
+            self.z_findings += self.homing is None and is_probing(homing_move)
+
+    def _after_error(self) -> None:
+        self.homing, self.seeking = None, False
+
+    def position(self) -> list[float]:
+        return list(self.klipper.commanded_pos)
+
+    def _status(self) -> Any:
+        return self.klipper.get_status(self.printer.get_reactor().monotonic())
+
+    def is_homed(self, axes: str) -> bool:
+        return set(axes) <= set(self._status()["homed_axes"])
+
+    def is_located(self) -> bool:
+        """Whether coordinates name the same places as they did for the job."""
+        return self.is_homed("xyz") and max(map(abs, self.drift)) <= MAX_DRIFT
+
+    def can_rise(self) -> bool:
+        return self.is_homed("z") and not self.z_was_off and abs(self.drift[2]) <= MAX_DRIFT
+
+    def ceiling(self) -> float:
+        """The end of Z's real travel, in Klipper's present coordinates."""
+        return float(self._status()["axis_maximum"][2]) - self.lost_travel - max(self.drift[2], 0.0)
+
+    def adopt_coordinates(self, bed_is_empty: bool) -> None:
+        """The job goes on in the present coordinates. Its start code may have calibrated them in any way."""
+        if (self.z_was_off or any(self.drift)) and self.is_homed("xyz"):
+            self.lost_travel = 0.0 if bed_is_empty else self.lost_travel + max(self.drift[2], 0.0)
+            self.drift, self.z_was_off = [0.0, 0.0, 0.0], False
+
+    def undo_declared_z(self) -> None:
+        """Gives Z its true coordinate back, if the motors have held it all the while."""
+        if self.drift[2] and math.isfinite(self.drift[2]) and not self.z_was_off and self.is_homed("z"):
+            position = self.position()
+            position[2], self.drift[2] = position[2] + self.drift[2], 0.0
+            self.real_set_position(position)
+
+    def move(self, target: Sequence[float], speed: float) -> None:
+        """A hop that is harmless from where the job left the head must be so from where we have put it."""
+        target = list(target)
+        if self.raised:
+            excess = target[2] - self.ceiling()
+            if excess > 0.0 and (excess <= self.raised or self.drift[2] > MAX_DRIFT):
+                target[2] = max(self.ceiling(), self.position()[2])
+        self.real_move(target, speed)
+
+    def go(self, point: Sequence[float], speed: float) -> None:
+        self.move([*point[:3], *self.position()[3:]], speed)
+
+    def rise_above(self, top: float) -> None:
+        """Straight up, and only if it is known that there is room."""
+        x, y, z = self.position()[:3]
+        height = min(top + self.clearance, self.ceiling())
+        if z < height and self.can_rise():
+            self.go([x, y, height], self.z_speed)
+            self.raised += height - z
+
+
+class Layers:
+    """How high the job has built. Heights are the G-code's own, so no bed mesh and no Z offset is in them."""
+
+    def __init__(self) -> None:
+        self.top = 0.0  # of the tallest part
+        self.toolhead_top = 0.0  # the same in the toolhead's coordinates
+        self.latest = self.highest = 0.0  # of all extrusions
+        self.travel = 0.0  # where the file's own latest move has ended
+        self.has_descended = False  # to print beside a taller part
+        self.loose: list[float] = []  # rising heights of extrusions that are not yet known to be a part
+
+    def is_low(self) -> bool:
+        return is_under(min(self.latest, self.travel), self.top)
+
+    def begin(self, z: float) -> None:
+        """Purge lines and filament purged in mid-air are no part: that takes three layers, one upon another."""
+        self.latest, self.highest = z, max(self.highest, z)
+        if self.top and not is_under(self.top, z):
+            self.has_descended = self.has_descended or is_under(z, self.top)
+            self.top, self.loose = max(self.top, z), []
+            return
+        self.loose = [*[below for below in self.loose if below < z - LEVEL][-2:], z]
+        if len(self.loose) == 3 and z - self.loose[0] <= 2 * MAX_LAYER:
+            self.top = z
+
+
+def convex_hull(points: list[Point]) -> list[Point]:
+    """Counter-clockwise, by Andrew's monotone chain."""
+    ordered = sorted(set(points))
+    hull: list[Point] = []
+    for side in (ordered, ordered[::-1]):
+        chain: list[Point] = []
+        for point in side:
+            x, y = point
+            while len(chain) > 1:
+                (ax, ay), (bx, by) = chain[-2], chain[-1]
+                if (bx - ax) * (y - ay) > (by - ay) * (x - ax):
+                    break
+                chain.pop()
+            chain.append(point)
+        hull += chain[:-1]
+    return hull or ordered
+
+
+class Outline:
+    """A convex polygon."""
+
+    def __init__(self, points: list[Point]) -> None:
+        self.corners = convex_hull(points)
+        xs, ys = zip(*self.corners)
+        self.box: Box = min(xs), min(ys), max(xs), max(ys)
+
+    def _edges(self) -> Iterable[tuple[Point, Point]]:
+        return zip(self.corners, self.corners[1:] + self.corners[:1])
+
+    def area(self) -> float:
+        return sum(ax * by - ay * bx for (ax, ay), (bx, by) in self._edges()) / 2
+
+    def nearly_fills(self, other: Outline) -> bool:
+        """The boxes tell for a thin wall, which has no area."""
+        return other.area() <= 1.002 * self.area() and max(map(abs, map(operator.sub, self.box, other.box))) < COLUMN
+
+    def normals(self) -> Iterable[Point]:
+        return ((by - ay, ax - bx) for (ax, ay), (bx, by) in self._edges())
+
+    def reach(self, dx: float, dy: float) -> float:
+        return max([dx * x + dy * y for x, y in self.corners])
+
+
+class ToolheadPart:
+    """Something that moves with the nozzle. It hits what stands inside its outline, higher than its clearance."""
+
+    def __init__(self, about: Json) -> None:
+        self.name, self.clearance = str(about["name"]), float(about["clearance"]) + LEVEL
+        # The nozzle's places from which the part covers the origin.
+        self.mirrored = Outline([(-float(x), -float(y)) for x, y in about["outline"]])
+
+    def comes_near(self, box: Box, top: float, a: Sequence[float], b: Sequence[float]) -> bool:
+        own = self.mirrored.box
+        return min(a[2], b[2]) + self.clearance < top and all(
+            min(a[i], b[i]) <= box[i + 2] + own[i + 2] and max(a[i], b[i]) >= box[i] + own[i] for i in (0, 1)
+        )
+
+    def hits(self, outline: Outline, top: float, a: Sequence[float], b: Sequence[float]) -> bool:
+        """On the nozzle's way from `a` to `b`. The underside, and each side of the no-fit polygon, cuts that way."""
+        if not self.comes_near(outline.box, top, a, b):
+            return False
+
+        def excesses() -> Iterable[Point]:
+            yield a[2] + self.clearance - top, b[2] + self.clearance - top
+            for dx, dy in itertools.chain(self.mirrored.normals(), outline.normals()):
+                limit = outline.reach(dx, dy) + self.mirrored.reach(dx, dy)
+                yield dx * a[0] + dy * a[1] - limit, dx * b[0] + dy * b[1] - limit
+
+        enter, leave = 0.0, 1.0
+        for at_a, at_b in excesses():
+            if at_a > 0.0 and at_b > 0.0:
+                return False
+            if at_a > 0.0:
+                enter = max(enter, at_a / (at_a - at_b))
+            elif at_b > 0.0:
+                leave = min(leave, at_a / (at_a - at_b))
+            if enter > leave:
+                return False
+        return True
+
+
+class PrintedPart:
+    """What has been printed in one place, as a stack of convex slabs."""
+
+    def __init__(self, start: Point, z: float) -> None:
+        self.slabs: list[tuple[Outline, float]] = []  # each with its top
+        # Of the slab that is being printed, by narrow column: the least and greatest Y, and the X of each.
+        self.spans: dict[float, list[float]] = {}
+        self.slab_began = self.top = z
+        self.box: Box = (*start, *start)
+
+    def takes(self, x: float, y: float, z: float) -> bool:
+        """Whether an extrusion that starts here continues this part."""
+        left, front, right, back = self.box
+        is_near = left - OVERHANG <= x <= right + OVERHANG and front - OVERHANG <= y <= back + OVERHANG
+        return is_near and -GRAZE <= z - self.top <= MAX_LAYER
+
+    def add(self, x: float, y: float) -> None:
+        span = self.spans.setdefault(x // COLUMN, [y, y, x, x])
+        if y < span[0]:
+            span[0], span[2] = y, x
+        elif y > span[1]:
+            span[1], span[3] = y, x
+        left, front, right, back = self.box
+        if not (left <= x <= right and front <= y <= back):
+            self.box = min(left, x), min(front, y), max(right, x), max(back, y)
+
+    def grow_to(self, z: float) -> None:
+        if z >= self.slab_began + SLAB:
+            self._close_slab()
+            self.slab_began = z
+        if z > self.top:
+            self.top = z
+
+    def _close_slab(self) -> None:
+        if not self.spans:
+            return
+        outline = Outline([(span[end + 2], span[end]) for span in self.spans.values() for end in (0, 1)])
+        self.spans.clear()
+        # Parts of the head reach upward without end, so a slab that this one covers adds nothing.
+        if self.slabs:
+            below, top = self.slabs[-1]
+            both = below if below.corners == outline.corners else Outline(outline.corners + below.corners)
+            if both is below or top == self.top or outline.nearly_fills(both):
+                outline = both
+                self.slabs.pop()
+        self.slabs.append((outline, self.top))
+
+    def is_hit(self, part: ToolheadPart, a: Sequence[float], b: Sequence[float]) -> bool:
+        if min(a[2], b[2]) + part.clearance >= self.top or not part.comes_near(self.box, self.top, a, b):
+            return False
+        self._close_slab()
+        return any(part.hits(outline, top, a, b) for outline, top in self.slabs)
+
+
+class Bed:
+    """The parts on the bed, from the extrusions that were really made."""
+
+    def __init__(self) -> None:
+        self.parts: list[PrintedPart] = []
+        self.current: PrintedPart | None = None
+
+    def begin_path(self, x: float, y: float, z: float) -> PrintedPart:
+        """An extrusion starts after a travel or at a new height. Returns the part that it belongs to."""
+        part = self.current
+        if part is None or not part.takes(x, y, z):
+            part = next((part for part in reversed(self.parts) if part.takes(x, y, z)), None)
+        if part is None and len(self.parts) >= MAX_PARTS:
+            part = min(self.parts, key=lambda part: math.hypot(part.box[0] - x, part.box[1] - y) + abs(part.top - z))
+        if part is None:
+            part = PrintedPart((x, y), z)
+            self.parts.append(part)
+        self.current = part
+        part.grow_to(z)
+        part.add(x, y)
+        return part
+
+    def collision(self, head: list[ToolheadPart], a: Sequence[float], b: Sequence[float]) -> str | None:
+        """What the nozzle's move from `a` to `b` would hit, in words."""
+        for printed, part in itertools.product(self.parts, head):
+            if printed.is_hit(part, a, b):
+                x, y = (printed.box[0] + printed.box[2]) / 2, (printed.box[1] + printed.box[3]) / 2
+                return f"the {part.name} would hit the {printed.top:.1f} mm tall part at X{x:.0f} Y{y:.0f}"
+        return None
+
+
+class Tracer:
+    """Stands in front of the toolhead. It notes what the file prints, and hands all other moves to `route`."""
+
+    def __init__(self, head: Toolhead, fuse: Fuse, route: Callable[[list[float], float], None]) -> None:
+        self.head, self.fuse, self.route = head, fuse, route
+        self.is_direct = False  # the present move stands in the file, and nothing need test it
+        self.layers = Layers()
+        self.bed: Bed | None = None  # not kept for a job that is known to stay on top
+        self.path_z: float | None = None  # of the present extrusion, as G-code has it; None after a travel
+        self.part: PrintedPart | None = None  # that it belongs to
+
+    def attach(self, gcode_move: Any) -> None:
+        self.head.attach(self.move)
+        self.gcode_move, self.toolhead, self.real_move = gcode_move, self.head.klipper, self.head.real_move
+
+    def move(self, target: list[float], speed: float) -> None:
+        """Runs for every move of every job. Most only continue an extrusion at its height, so that way is short."""
+        if not self.is_direct:
+            self.route(target, speed)
+            return
+        try:
+            if (
+                self.gcode_move.last_position[2] != self.path_z
+                or target[3] <= self.toolhead.commanded_pos[3]
+                or target[2] > self.layers.toolhead_top
+            ):
+                if not self.fuse.fault:
+                    self.record(target, True)
+            elif self.part is not None:
+                span = self.part.spans.get(target[0] // COLUMN)
+                if span is None or not span[0] <= target[1] <= span[1]:
+                    self.part.add(target[0], target[1])
+        except Exception as error:
+            self.path_z = None
+            if not self.fuse.fault:
+                self.fuse.blow(error)
+        self.real_move(target, speed)
+
+    def record(self, target: list[float], is_own: bool) -> None:
+        layers, here, state = self.layers, self.toolhead.commanded_pos, self.gcode_move
+        z = state.last_position[2] - state.homing_position[2]
+        if is_own:
+            layers.travel = z
+        if target[3] <= here[3] or (target[0] == here[0] and target[1] == here[1]):
+            self.path_z = None
+            return
+        if z != layers.latest:
+            self.path_z = None
+            # A macro that extrudes far from the layer and the bed, and any steep extrusion, is a purge.
+            if abs(target[2] - here[2]) > GRAZE or not (is_own or min(z, abs(z - layers.latest)) <= PURGE_DISTANCE):
+                return
+            layers.begin(z)
+        if z > layers.top:
+            return
+        if target[2] > layers.toolhead_top:
+            layers.toolhead_top = target[2]
+        if self.path_z is None:
+            self.path_z = state.last_position[2]
+            self.part = self.bed.begin_path(here[0], here[1], z) if self.bed and z > GRAZE else None
+        if self.part is not None:
+            self.part.add(target[0], target[1])
+
+
 class Lift:
     """Keeps the moves that are in no file above what has been printed.
 
@@ -138,184 +602,570 @@ class Lift:
     toolhead stays high, until a move ends over the point where it left the job: the one place known to be free.
     """
 
-    def __init__(self, config: Any) -> None:
-        self.printer = config.get_printer()
-        self.enabled: bool = config.getboolean("lift", True)
-        self.clearance: float = config.getfloat("lift_clearance", 2.0, minval=0.0)
-        self.speed: float = config.getfloat("lift_speed", 15.0, above=0.0)
-        self.file: Any = None
-        self.top = self.layer = 0.0  # the highest extrusion of the job, and the latest
-        self.anchor: list[float] | None = None  # where the head left the job
-        self.height = 0.0  # below which it must not travel; 0 if nothing is in the way
+    def __init__(self, head: Toolhead, gcode_move: Any, top: float, anchor: Sequence[float]) -> None:
+        self.head, self.gcode_move, self.top = head, gcode_move, top
+        self.anchor = list(anchor[:3])  # where the head left the job
+        self.may_descend = True
         self.displaced = False  # the head is not where the job left it, or not where G-code believes it to be
-        self.macro_depth = 0
-        self.cancelling = self.homing = self.failing = self.halted = False
-        for event, handler in {
-            "klippy:ready": self._wrap_commands,
-            "homing:home_rails_begin": self._before_homing,
-            "homing:home_rails_end": self._after_homing,
-            "gcode:command_error": self._after_error,
-            "virtual_sdcard:reset_file": self.release,
-        }.items():
-            self.printer.register_event_handler(event, handler)
+        self.misled = False  # G-code has taken the lifted position for its own, as it does after an error or homing
+
+    def rise(self) -> None:
+        self.displaced = True
+        self.head.rise_above(self.top)
+
+    def note_reset(self) -> None:
+        self.misled = self.misled or self.displaced
+
+    def move(self, target: Sequence[float], speed: float) -> None:
+        head, here = self.head, self.head.position()
+        sideways = not over(here, target)
+        if not head.is_homed("z"):
+            # G-code may believe the head lower than it is. A retraction must not fail for that.
+            head.move(target if sideways else [*here[:3], *target[3:]], speed)
+            return
+        returning = self.may_descend and over(target, self.anchor) and head.is_located()
+        if sideways:
+            self.rise()
+        if sideways or not returning:
+            floor = min(head.position()[2], self.top + head.clearance - head.drift[2])
+            self.displaced = True
+            head.move([target[0], target[1], max(target[2], floor), *target[3:]], speed)
+            speed = head.z_speed
+        if returning:
+            head.move(target, speed)
+            self.displaced = False
+
+    def doubt(self) -> str | None:
+        """Why the head cannot be brought back to the job, if it cannot."""
+        if self.head.is_located():
+            return None
+        if not self.head.is_homed("xyz"):
+            return "The printer is not homed, so the head cannot go back to the job."
+        true = [now + drift for now, drift in zip(self.head.position(), self.head.drift)]
+        where = " ".join(f"{axis}={value:.3f}" for axis, value in zip("XYZ", true))
+        why = "The head's position was set without homing, so the job would go on in the wrong place. Home the printer"
+        return (
+            f"{why}, or if nothing has slipped run SET_KINEMATIC_POSITION {where}" if math.isfinite(sum(true)) else why
+        )
+
+    def return_to_job(self) -> None:
+        """For a resume or a filament change that has not brought the head back."""
+        if self.displaced or self.misled:
+            if not over(self.head.position(), self.anchor):
+                self.rise()
+                self.head.go([*self.anchor[:2], max(self.head.position()[2], self.anchor[2])], RETURN_SPEED)
+            self.head.go(self.anchor, self.head.z_speed)
+            self.gcode_move.reset_last_position()
+        self.head.raised = 0.0
+
+
+class Cover(NamedTuple):
+    """What the gate knows of a job, and so what is left to the guard."""
+
+    safe: bool = False  # the agent has followed all its moves
+    may_descend: bool = True  # to print beside a taller part
+    descends: bool = False  # for certain, or its macros are in doubt: they are guarded from the first layer on
+    unchecked: bool = False  # it must not do so before the agent has seen it
+
+
+class Guard:
+    """Tests the moves of a job's macros against the parts on the bed, for the length of one line of the job."""
+
+    def __init__(
+        self, head: Toolhead, gcode_move: Any, layers: Layers, bed: Bed, shape: list[ToolheadPart], cover: Cover
+    ) -> None:
+        self.head, self.layers, self.bed, self.shape, self.cover = head, layers, bed, shape, cover
+        self.start = head.position()  # known to be free, since the job has brought the head here
+        self.gcode_start: list[float] = gcode_move.last_position[:3]
+        self.z_offset: float = gcode_move.homing_position[2]
+        # The toolhead's Z less the nozzle's height above the bed. In a cancelled object G-code is anywhere.
+        self.shift = self.z_offset + max(-MAX_MESH, min(self.start[2] - self.gcode_start[2], MAX_MESH))
+        self.start_nozzle = self._nozzle(self.start)
+        self.descent: float | None = None  # the Z to come down to when an axis has been homed up high
+        self.stopped: str | None = None  # why the line must not go on
+
+    def _nozzle(self, position: Sequence[float]) -> list[float]:
+        return [*map(operator.add, position[:2], self.head.drift), position[2] - self.shift + self.head.drift[2]]
+
+    def _stop(self, why: str) -> Exception:
+        self.stopped = self.stopped or why
+        error: Exception = self.head.printer.command_error(plain(f"seqguard: {self.stopped}"))
+        return error
+
+    def _collision(self, a: list[float], b: list[float]) -> str | None:
+        if not is_under(min(a[2], b[2]), self.layers.top) or (over(a, b) and b[2] >= a[2] - LEVEL):
+            return None
+        found = self.bed.collision(self.shape, a, b)
+        # Our outlines are convex. Where the job itself stands inside one, the agent's check was the finer.
+        if found and self.cover.safe and self.bed.collision(self.shape, self.start_nozzle, self.start_nozzle):
+            return None
+        return found
+
+    def _obstacle_at(self, point: list[float]) -> str | None:
+        if over(point, self.start_nozzle) and point[2] >= self.start_nozzle[2] - LEVEL:
+            return None
+        return self._collision([*point[:2], max(self.layers.top, point[2])], point)
+
+    def divert(self, segments: list[Segment], gcode_z: float | None) -> bool:
+        """Takes a move that would hit over the top, or stops the line. False leaves the move as it is.
+
+        `segments` are the pieces that a bed mesh has cut it into. `gcode_z` is None if G-code has not made it.
+        """
+        here, (target, speed) = self.head.position(), segments[-1]
+        if self.stopped and here[:3] != target[:3]:
+            raise self._stop("")  # an extra has caught the error and goes on
+        start = self._nozzle(here)
+        if gcode_z is not None:
+            self.shift = target[2] - (gcode_z - self.z_offset)
+        end = self._nozzle(target)
+        if self.cover.unchecked and is_under(end[2], self.layers.top):
+            raise self._stop("the head is about to go down beside a finished part, and the job has not been checked.")
+        collision = self._collision(start, end)
+        if collision is None or (over(start, end) and not self._obstacle_at(end)):
+            return False
+        obstacle = self._obstacle_at(end)
+        if obstacle or target[3] > here[3] or not self.head.can_rise():
+            raise self._stop(f"on a move to X{end[0]:.1f} Y{end[1]:.1f} Z{end[2]:.1f}, {obstacle or collision}.")
+        raised = self.head.raised
+        try:
+            self.head.rise_above(self.layers.toolhead_top)
+            self.head.move([*target[:2], max(target[2], self.head.position()[2]), *target[3:]], speed)
+        except self.head.printer.command_error as error:
+            raise self._stop(f"{collision}, and there is no way over it: {error}.") from error
+        self.head.move(target, self.head.z_speed)
+        self.head.raised = raised
+        return True
+
+    def before_homing(self, rails: list[Any]) -> None:
+        """Homing moves are not announced, but each rail's end is known. A delta homes upward."""
+        axes = getattr(self.head.klipper.get_kinematics(), "rails", [])[:3]
+        if self.stopped:
+            raise self._stop("")
+        if len(rails) != 1 or rails[0] not in axes or not is_under(0.0, self.layers.top):
+            return
+        axis, here = axes.index(rails[0]), self.head.position()
+        start = self._nozzle(here)
+        end = [*start[:axis], rails[0].get_homing_info().position_endstop, *start[axis + 1 :]]
+        collision = self._collision(start, end)
+        if collision is None:
+            return
+        self.head.rise_above(self.layers.toolhead_top)
+        if axis == 2 or not self.head.can_rise():
+            raise self._stop(f"in homing {'XYZ'[axis]}, {collision}.")
+        if self._obstacle_at(end):
+            # An error would switch the motors off, so this axis is homed first.
+            self.stopped = f"in homing {'XYZ'[axis]}, {collision}."
+        else:
+            self.descent = here[2]
+
+    def after_homing(self) -> bool:
+        """Whether it has moved the head."""
+        descent, self.descent = self.descent, None
+        if descent is not None:
+            self.head.go([*self.head.position()[:2], descent], self.head.z_speed)
+        return descent is not None
+
+    def before_probing(self) -> None:
+        start = self._nozzle(self.head.position())
+        collision = self._collision(start, [*start[:2], 0.0])
+        if collision or self.stopped:
+            raise self._stop(f"in probing, {collision}.")
+
+
+class LineTap:
+    """Stands in for the G-code dispatcher in [virtual_sdcard], to tell where each line of a job begins and ends."""
+
+    def __init__(self, gcode: Any, run_line: Callable[[str], None]) -> None:
+        self._gcode, self.run_script = gcode, run_line
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._gcode, name)
+
+
+class Source(enum.Enum):
+    """What makes the present move."""
+
+    FILE = enum.auto()  # a move that stands in the job
+    MACRO = enum.auto()  # any other line of the job
+    OUTSIDE = enum.auto()  # the console, a pause, a cancel, a runout, `on_error_gcode`
+
+
+FILE, MACRO, OUTSIDE = Source
+
+
+class Motion:
+    """Sees each line of a job and each move of the toolhead, and hands the moves to the guard or to the lift."""
+
+    def __init__(self, config: Any, fuse: Fuse, console: Console) -> None:
+        self.printer, self.fuse, self.console = config.get_printer(), fuse, console
+        self.gcode = self.printer.lookup_object("gcode")
+        self.mutex = self.gcode.get_mutex()
+        self.lifts: bool = config.getboolean("lift", True)
+        self.guards: bool = config.getboolean("guard", self.lifts)
+        self.head = Toolhead(config, fuse)
+        self.shape: list[Json] = [NOZZLE]  # as the agent last gave it
+        self.parts: list[ToolheadPart] = []
+        self.file: Any = None  # of the job, until that is over
+        self.cover, self.tracer = Cover(), Tracer(self.head, fuse, self._move)
+        self.source = OUTSIDE
+        self.lift: Lift | None = None
+        self.guard: Guard | None = None
+        self.segments: list[Segment] | None = None  # of a G-code move that the guard is to see whole
+        self.astray: set[str] = set()  # the axes that a macro has moved and the file has not yet set again
+        self.left_from: list[float] = []  # where the head stood before that macro
+        self.is_plain = False  # the file's next straight move needs no care
+        self.away = self.failed = self.cancelling = self.awaits_check = False
+        self.homing_depth = 0
+        self.printer.register_event_handler("klippy:ready", self._wrap_commands)
+        fuse.on("homing:home_rails_begin", self._before_homing)
+        fuse.on("homing:home_rails_end", self._after_homing)
+        fuse.on("homing:homing_move_begin", self._before_probing)
+        fuse.on("virtual_sdcard:reset_file", self.release)
+        for event in ("gcode:command_error", "toolhead:set_position", "toolhead:manual_move"):
+            fuse.on(event, lambda: self.lift.note_reset() if self.lift else None)
 
     def attach(self, sdcard: Any) -> None:
-        self.sdcard = sdcard
-        self.toolhead = self.printer.lookup_object("toolhead")
+        self.sdcard, sdcard.gcode = sdcard, LineTap(self.gcode, self._run_line)
         self.gcode_move = self.printer.lookup_object("gcode_move")
         self.pause_resume = self.printer.lookup_object("pause_resume", None)
-        self.real_move, self.toolhead.move = self.toolhead.move, self._move
+        self.saved_state = self.gcode.create_gcode_command("", "", {"NAME": "_seqguard"})
+        self.tracer.attach(self.gcode_move)
 
-    def _wrap_commands(self) -> None:
-        """These are usually macros, which may park before they call the command that they replace."""
-        gcode = self.printer.lookup_object("gcode")
-        for name in ("PAUSE", "M600", "CANCEL_PRINT"):
-            command = gcode.register_command(name, None)
-            if command is not None:
-                wrapped = functools.partial(self._run_macro, command, name == "CANCEL_PRINT")
-                wrapped.__doc__ = None  # Kalico would show it in place of the command's help
-                gcode.register_command(name, wrapped)
+    # The job
 
-    def _run_macro(self, command: Callable[[Any], None], cancels: bool, gcmd: Any) -> None:
-        if cancels:
-            self.printer.send_event("seqguard:cancel")
-        cancels = cancels and not self.cancelling and self._has_file()
-        self.macro_depth += 1
-        try:
-            if cancels:
-                # At once, since the macro may switch the motors off. Nothing must keep it from running.
-                self.cancelling = True
-                with contextlib.suppress(self.printer.command_error):
-                    self._leave_job()
-                    self._rise()
-            command(gcmd)
-        finally:
-            self.macro_depth -= 1
-            if cancels:
-                self.cancelling = False
-                if not self._has_file():
-                    self.release()
-
-    def follow(self, file: Any) -> None:
-        """A print starts or goes on."""
+    def follow(self, file: Any, cover: Cover | None) -> None:
+        """A print starts or goes on. `cover` is None if the gate has nothing new to say."""
         if file is not self.file:
-            self.release()
-            self.file, self.top, self.layer = file, 0.0, 0.0
-        self.failing = self.halted = False
+            self.cancelling, self.fuse.fault = False, ""
+            self.fuse.attempt(self.release)
+            self.file, self.astray, self.tracer.layers, self.tracer.path_z = file, set(), Layers(), None
+            self.tracer.bed = Bed() if self.guards and cover and cover.may_descend else None
+        self.failed = self.is_plain = False
+        if cover is not None:
+            self.cover, self.awaits_check = cover, False
+            self.parts = self.fuse.attempt(lambda: [ToolheadPart(about) for about in self.shape]) or []
 
     def release(self) -> None:
         """The job is over: G-code learns where the head really is, and moves are the user's again."""
         if not self.cancelling:
-            if self.displaced:
+            lift, self.lift, self.file, self.away = self.lift, None, None, False
+            if lift is not None and lift.displaced:
                 self.gcode_move.reset_last_position()
-            self.anchor, self.displaced, self.halted = None, False, True
 
-    def _has_file(self) -> bool:
-        return self.file is not None and self.sdcard.current_file is self.file
+    def leave_job(self) -> Lift | None:
+        """The lift, if anything is in the way. In a layer-by-layer job nothing is, and macros are left alone."""
+        if self.file is not None and not self.away:
+            self.away, self.is_plain = True, False
+            if self.lifts and self.tracer.layers.is_low():
+                self.lift = Lift(self.head, self.gcode_move, self.tracer.layers.toolhead_top, self.head.position())
+        return self.lift
 
-    def _on_script(self) -> bool:
-        paused = self.sdcard.must_pause_work and self.pause_resume is not None and self.pause_resume.is_paused
-        return self.sdcard.cmd_from_sd and not (self.macro_depth or self.failing or paused)
+    def doubt(self) -> str | None:
+        """Why the job cannot go on."""
+        why: str | None = self.fuse.attempt(self.lift.doubt) if self.lift else None
+        return why
 
-    def _guards(self) -> bool:
-        """Whether a move that is in no file has to stay high."""
-        if self.homing or not (self.cancelling or (self._has_file() and not self.halted)):
+    def _run_line(self, line: str) -> None:
+        try:
+            if self.is_plain and line.startswith(PLAIN_LINES) and not (self.cover.unchecked and "Z" in line.upper()):
+                with self.mutex:
+                    self.tracer.is_direct = True
+                    self.gcode._process_commands([line], need_ack=False)  # all that `run_script` would do
+            elif self.failed:
+                self.gcode.run_script(line)  # `on_error_gcode`
+            else:
+                with self.mutex:
+                    self._run_with_care(line)
+        except self.printer.command_error:
+            # Only an error that gets this far ends the job. Extras catch others and go on.
+            self.failed, self.is_plain = True, False
+            raise
+        finally:
+            self.tracer.is_direct = False
+
+    def _run_with_care(self, line: str) -> None:
+        if self.away and self.fuse.attempt(self._rejoin_job) is False:
+            return
+        is_move, self.tracer.path_z = MOVE_LINE.match(line) is not None, None
+        self.source = FILE if is_move else MACRO
+        guard = self.guard = self.fuse.attempt(self._guard_for, is_move)
+        transform = self.gcode_move.move_with_transform
+        if guard is not None:
+            hook = self.gcode_move.move_with_transform = functools.partial(self._whole_move, transform)
+        try:
+            self.gcode.run_script_from_command(line)
+        except self.printer.command_error:
+            if guard is None or guard.stopped is None:
+                raise
+        finally:
+            self.source, self.guard = OUTSIDE, None
+            if guard is not None and self.gcode_move.move_with_transform is hook:
+                self.gcode_move.move_with_transform = transform
+        if guard is not None and guard.stopped is not None:
+            try:
+                self.fuse.attempt(self._hold_head, guard, is_move)
+            finally:
+                self._pause_for(guard, line, is_move)
+        else:
+            self.fuse.attempt(self._after_line, guard, line, is_move)
+
+    def _rejoin_job(self) -> bool:
+        why = self.doubt()
+        if why is not None:
+            self._pause(why, repeat=True)
             return False
-        self._leave_job()
-        return self.height > 0.0
+        if self.lift is not None:
+            self.lift.return_to_job()
+        self.lift, self.away = None, False
+        return True
 
-    def _leave_job(self) -> None:
-        if self.anchor is None:
-            self.anchor = list(self.toolhead.get_position()[:3])
-            # In a layer-by-layer job nothing stands above the nozzle, and the user's macros are left alone.
-            in_the_way = self.enabled and min(self.anchor[2], self.layer) < self.top - GRAZE
-            self.height = min(self.top + self.clearance, self.ceiling()) if in_the_way else 0.0
+    def _guard_for(self, is_move: bool) -> Guard | None:
+        layers, cover = self.tracer.layers, self.cover
+        has_obstacles = self.tracer.bed is not None and (cover.descends or layers.has_descended or layers.is_low())
+        if not layers.top or not (cover.unchecked or (has_obstacles and (self.astray or not is_move))):
+            return None
+        self.gcode_move.cmd_SAVE_GCODE_STATE(self.saved_state)
+        return Guard(
+            self.head, self.gcode_move, layers, self.tracer.bed or Bed(), self.parts if has_obstacles else [], cover
+        )
 
-    def ceiling(self) -> float:
-        return float(self._toolhead_status()["axis_maximum"][2])
+    def _after_line(self, guard: Guard | None, line: str, is_move: bool) -> None:
+        if self.away:
+            return
+        self.head.adopt_coordinates(bed_is_empty=not self.tracer.layers.top)
+        if is_move and self.astray and self.gcode_move.absolute_coord:
+            self.astray -= set(line.partition(";")[0].upper())
+        elif guard is not None and guard.shape and not is_move and not self.cover.safe:
+            # The file's next moves were checked from where it had put the head.
+            here = self.head.position()
+            self.left_from = self.left_from if self.astray else guard.start
+            self.astray.update("" if over(here, guard.start) else "XY", "Z" if here[2] < guard.start[2] - LEVEL else "")
+        # Within a cancelled object G-code goes down alone, and the head follows with any later move.
+        may_drop = self.cover.unchecked and is_under(self._gcode_height(), self.tracer.layers.top)
+        self.is_plain = not (self.astray or may_drop)
 
-    def _toolhead_status(self) -> Any:
-        return self.toolhead.get_status(self.printer.get_reactor().monotonic())
+    def _gcode_height(self) -> float:
+        return float(self.gcode_move.last_position[2] - self.gcode_move.homing_position[2])
 
-    def _go(self, point: Sequence[float], speed: float) -> None:
-        self.real_move([*point, *self.toolhead.get_position()[3:]], speed)
+    def _hold_head(self, guard: Guard, is_move: bool) -> None:
+        """Lifts it, and has G-code believe that the stopped line has never begun."""
+        anchor = guard.start[:3]
+        if is_move and self.astray:
+            anchor = [*self.left_from[:2], max(anchor[2], self.left_from[2])]
+        self.gcode_move.reset_last_position()
+        self.gcode_move.cmd_RESTORE_GCODE_STATE(self.saved_state)
+        self.gcode_move.last_position[:3] = [
+            at + new - old for at, new, old in zip(guard.gcode_start, anchor, guard.start)
+        ]
+        self.lift = Lift(self.head, self.gcode_move, self.tracer.layers.toolhead_top, anchor)
+        self.away, self.is_plain = True, False
+        with contextlib.suppress(self.printer.command_error):
+            self.lift.rise()
 
-    def _rise(self) -> None:
-        x, y, z = self.toolhead.get_position()[:3]
-        if z < self.height and "z" in self._toolhead_status()["homed_axes"]:
-            self.displaced = True
-            self._go([x, y, self.height], self.speed)
+    def _pause_for(self, guard: Guard, line: str, is_move: bool) -> None:
+        command = line.partition(";")[0].strip()[:80]
+        self.awaits_check = self.cover.unchecked
+        if self.awaits_check:
+            way_out = f"{START_AGENT}, and resume: the job is checked then."
+        elif is_move:
+            way_out = "A resume tries it again, from where the head was before the last macro."
+        else:
+            way_out = "The rest of that command has not run. A resume goes on with the job's next line."
+        self._pause(f"At `{command}`: {guard.stopped} {way_out}", repeat=is_move or self.awaits_check)
 
-    def _come_down(self, point: Sequence[float], speed: float) -> None:
-        if not self._over(self.toolhead.get_position(), point):
-            self._rise()
-            self._go([point[0], point[1], self.toolhead.get_position()[2]], speed)
-        self._go(point[:3], self.speed)
-        self.displaced = False
+    def _pause(self, why: str, repeat: bool) -> None:
+        if repeat:
+            self.sdcard.set_file_position(self.sdcard.file_position)
+        lift = self.lift
+        if lift is not None:
+            lift.may_descend = False
+        # The user's PAUSE may fail or be missing. The job stops all the same.
+        if self.pause_resume is not None and not self.pause_resume.is_paused:
+            with contextlib.suppress(self.printer.command_error):
+                self.gcode.run_script_from_command("PAUSE")
+            if not self.pause_resume.is_paused and self.sdcard.current_file is not None:
+                self.pause_resume.cmd_PAUSE(self.saved_state)
+        self.sdcard.do_pause()
+        if lift is not None:
+            lift.may_descend = True
+        self.console.paused(why)
 
-    @staticmethod
-    def _over(a: Sequence[float], b: Sequence[float]) -> bool:
-        return math.hypot(a[0] - b[0], a[1] - b[1]) < 0.02
+    # Moves
 
     def _move(self, target: list[float], speed: float) -> None:
-        here = self.toolhead.commanded_pos
-        if self._on_script():
-            if self.anchor is not None:
-                if self.displaced:
-                    self._come_down(target, speed)
-                self.anchor = None
-            if target[3] > here[3] and (target[0] != here[0] or target[1] != here[1]):
-                self.layer = target[2]
-                self.top = max(self.top, self.layer)
-        elif self._guards():
-            self._move_high(here, target, speed)
-            return
-        self.real_move(target, speed)
+        if self.segments is not None:
+            self.segments.append((list(target), speed))
+        elif self.head.homing is not None or not self.fuse.attempt(self._route, [(target, speed)], None):
+            self.head.real_move(target, speed)
 
-    def _move_high(self, here: Sequence[float], target: list[float], speed: float) -> None:
-        returning = not self.cancelling and self.anchor is not None and self._over(target, self.anchor)
-        if not (returning and self._over(here, target)):
-            self._rise()
-            self.displaced = True
-            self.real_move([target[0], target[1], max(target[2], self.height), *target[3:]], speed)
-            speed = self.speed
-        if returning:
-            self.real_move(target, speed)
-            self.displaced = False
+    def _whole_move(self, transform: Callable[[list[float], float], None], target: list[float], speed: float) -> None:
+        segments: list[Segment] = []
+        self.segments = segments
+        try:
+            transform(target, speed)
+        finally:
+            self.segments = None
+        if segments and not self.fuse.attempt(self._route, segments, target[2]):
+            for segment in segments[-1 if self.fuse.fault else 0 :]:
+                self.head.real_move(*segment)
 
-    def return_to_job(self) -> None:
-        """For a resume that has not brought the head back."""
-        if self.displaced and self.anchor is not None:
-            self._come_down(self.anchor, 50.0)
-            self.gcode_move.reset_last_position()
+    def _is_outside(self) -> bool:
+        if self.tracer.is_direct:
+            return False
+        if self.sdcard.must_pause_work and self.pause_resume is not None and self.pause_resume.is_paused:
+            self.source = OUTSIDE
+        return self.source is OUTSIDE
 
-    def _before_homing(self, *_: object) -> None:
-        if not self._on_script() and self._guards():
-            self._rise()
-            self.displaced = True
-        self.homing = True
+    def _route(self, segments: list[Segment], gcode_z: float | None) -> bool:
+        if self._is_outside():
+            lift = self.leave_job()
+            for target, speed in segments:
+                if lift is None and target[2] < self.head.position()[2] and self.head.can_rise():
+                    self.head.raised = 0.0
+                (lift or self.head).move(target, speed)
+        elif self.guard is not None and self.guard.divert(segments, gcode_z):
+            self.tracer.path_z = None
+        else:
+            for target, speed in segments:
+                self.tracer.record(target, self.source is FILE)
+                self.head.move(target, speed)
+        return True
+
+    # Homing and probing
+
+    def _before_homing(self, homing_state: Any, rails: list[Any]) -> None:
+        self._lift_for_homing()
+        if self.guard is not None and not self._is_outside():
+            self.guard.before_homing(rails)
+        self.head.begin_homing()
 
     def _after_homing(self, *_: object) -> None:
-        self.homing = False
+        self.head.end_homing()
+        if self.guard is not None and self.guard.after_homing():
+            self.gcode_move.reset_last_position()
 
-    def _after_error(self) -> None:
-        """If a line of the job has failed, `on_error_gcode` comes next."""
-        self.homing = False
-        self.failing = self.failing or self.sdcard.cmd_from_sd
+    def _before_probing(self, homing_move: Any) -> None:
+        is_ours = self.head.homing is None and homing_move.toolhead is self.head.klipper
+        if self.guard is not None and is_ours and is_probing(homing_move) and not self._is_outside():
+            self.guard.before_probing()
+
+    def _lift_for_homing(self) -> None:
+        lift = self.leave_job() if self._is_outside() else None
+        if lift is not None:
+            lift.rise()
+
+    # Commands that are usually macros, and may move before they call the command that they replace
+
+    def _wrap_commands(self) -> None:
+        wrappers = {"PAUSE": self._park, "M600": self._park, "CANCEL_PRINT": self._cancel, "G28": self._home}
+        for name, wrapper in wrappers.items():
+            command = self.gcode.register_command(name, None)
+            if command is not None:
+                wrapped = functools.partial(wrapper, command)
+                wrapped.__doc__ = None  # Kalico would show it in place of the command's help
+                self.gcode.register_command(name, wrapped)
+
+    def _park(self, command: Callable[[Any], None], gcmd: Any) -> None:
+        self.source, self.tracer.is_direct = OUTSIDE, False  # for the rest of the job's line
+        self.fuse.attempt(self.leave_job)
+        command(gcmd)
+
+    def _home(self, command: Callable[[Any], None], gcmd: Any) -> None:
+        """The lift comes first, since homing may begin by declaring a Z."""
+        head = self.head
+        z_findings, was_true = head.z_findings, abs(head.drift[2]) <= MAX_DRIFT
+        self.fuse.attempt(self._lift_for_homing)
+        self.homing_depth += 1
+        try:
+            command(gcmd)
+        finally:
+            self.homing_depth -= 1
+        if self.homing_depth:
+            return
+        if head.z_findings != z_findings:
+            head.note_z_found()  # a Z that is declared after that is a calibration
+        elif self.lift is not None and was_true:
+            self.fuse.attempt(head.undo_declared_z)
+
+    def _cancel(self, command: Callable[[Any], None], gcmd: Any) -> None:
+        self.printer.send_event("seqguard:cancel")
+        file, self.source, self.tracer.is_direct = self.file, OUTSIDE, False
+        if file is None or self.cancelling:
+            command(gcmd)
+            return
+        self.cancelling = True
+        try:
+            with contextlib.suppress(self.printer.command_error):
+                self.fuse.attempt(self._lift_for_cancel)
+            command(gcmd)
+        except self.printer.command_error:
+            if self.printer.is_shutdown():
+                raise
+            self._force_cancel(gcmd)
+        finally:
+            self.cancelling = False
+            if self.lift is not None:
+                self.lift.may_descend = True
+            if self.sdcard.current_file is not file:
+                self.fuse.attempt(self.release)
+
+    def _lift_for_cancel(self) -> None:
+        """At once, since the macro may switch the motors off."""
+        lift = self.leave_job()
+        if lift is not None:
+            lift.may_descend = False
+            lift.rise()
+
+    def _force_cancel(self, gcmd: Any) -> None:
+        heaters = self.printer.lookup_object("heaters", None)
+        if heaters is not None:
+            heaters.turn_off_all_heaters()
+        self.sdcard.do_cancel()
+        if self.pause_resume is not None:
+            self.pause_resume.cmd_CLEAR_PAUSE(gcmd)
+        self.console.say("CANCEL_PRINT has failed halfway. The print is cancelled, and the heaters are off.")
+
+
+class ReloadedMacros:
+    """Kalico's RELOAD_GCODE_MACROS leaves `configfile` as it was, so the agent learns the new text from here."""
+
+    def __init__(self, printer: Any) -> None:
+        self.printer = printer
+        self.texts: dict[str, str] = {}  # by section, where it differs from `configfile`
+
+    def attach(self) -> None:
+        for section, macro in self.printer.lookup_objects("gcode_macro"):
+            template = getattr(macro, "template", None)
+            if template is not None and hasattr(template, "reload"):
+                template.reload = functools.partial(self._reload, section, template.reload)
+
+    def _reload(self, section: str, reload: Callable[[str, str], None], script_type: str, script: str) -> None:
+        reload(script_type, script)
+        text = script if script_type == "gcode" else "\n".join(f"!{line}" for line in script.splitlines())
+        loaded = self.printer.lookup_object("configfile").get_status(0.0)["config"].get(section, {}).get("gcode", "")
+        others = {name: other for name, other in self.texts.items() if name != section}
+        self.texts = others if text.strip() == loaded.strip() else {**others, section: text}
 
 
 class Console:
     """Says what the agent has found: in the console, in Mainsail's and Fluidd's dialog, and to macros."""
 
-    def __init__(self, gcode: Any) -> None:
-        self.gcode = gcode
+    def __init__(self, gcode: Any, plates: Plates) -> None:
+        self.gcode, self.plates = gcode, plates
         self.latest: Json = {"file": "", "verdict": "", "reason": "", "outputs": [], "page": ""}
         self.refused = ""  # the file of the latest refusal
-        self.dialog_open = self.awaits_mend = False
-        self.said = ""
+        self.dialog = ""  # a token for the open dialog, which its buttons send back
+        self.dialog_file = ""  # what its button prints
+        self.awaits_mend = False
+        self.said = self.pause_reason = ""
 
     def say(self, text: str) -> None:
         self.gcode.respond_info(plain(f"seqguard: {text}"))
+
+    def paused(self, why: str) -> None:
+        self.pause_reason = why
+        self.gcode.respond_raw(plain(f"!! seqguard paused this print. {why}"))
+        self._open_dialog("seqguard paused this print", [why], ["Close|_SEQGUARD_CLOSE|primary"])
 
     def note(self, name: str, answer: Json) -> None:
         self.latest = {
@@ -325,6 +1175,7 @@ class Console:
             "outputs": answer.get("outputs", []),
             "page": answer.get("page_url") or answer.get("page", ""),
         }
+        self.plates.note_report(name, answer.get("outputs") or [])
 
     @staticmethod
     def finding(answer: Json) -> str:
@@ -364,26 +1215,88 @@ class Console:
             self.say(text)
         self.said = text
 
-    def refuse(self, name: str, why: str, answer: Json) -> str:
+    def refuse(self, name: str, why: str, answer: Json, resuming: bool = False) -> str:
         """Opens the dialog and returns the message for the error."""
-        self.refused, self.dialog_open, self.awaits_mend = name, True, bool(answer.get("mending"))
+        self.refused = name
         self.note(name, {**answer, "reason": why})
-        lines = [f"{name} was not started.", why, *self.remedies(answer)]
-        lines.append("To print it all the same, run SEQGUARD_OVERRIDE and start it again.")
-        actions = ["begin seqguard stopped this print", *(f"text {plain(line)}" for line in lines)]
-        plates = len(answer.get("outputs") or [])
-        if plates or answer.get("mending"):
+        lines = [f"{name} was not {'resumed' if resuming else 'started'}.", why, *self.remedies(answer)]
+        lines.append(
+            f"To print it all the same, run SEQGUARD_OVERRIDE and {'resume' if resuming else 'start'} it again."
+        )
+        plates, buttons = len(answer.get("outputs") or []), []
+        if (plates or answer.get("mending")) and not resuming:
             label = f"Print the mended copy (plate 1 of {plates})" if plates > 1 else "Print the mended copy"
-            # No name goes into the buttons' G-code.
-            actions.append(f"footer_button {label}|SEQGUARD_PRINT|primary")
-        for action in [*actions, "footer_button Cancel|_SEQGUARD_CLOSE|secondary", "show"]:
-            self.gcode.respond_raw(f"// action:prompt_{action}")
+            buttons.append(f"{label}|{PRINT_BUTTON}|primary")
+        self._open_dialog("seqguard stopped this print", lines, [*buttons, CANCEL_BUTTON], name)
+        self.awaits_mend = bool(answer.get("mending")) and not resuming
         return "seqguard: " + " ".join(map(plain, lines))
 
-    def close_dialog(self) -> None:
-        if self.dialog_open:
-            self.dialog_open = False
+    def ask_for_bed(self, name: str, offer: str) -> None:
+        self.say(f"{offer} Is the bed clear? Answer in the dialog, or run SEQGUARD_BED_CLEAR and SEQGUARD_PRINT.")
+        self._open_dialog("Is the bed clear?", [offer], [f"Yes, print it|{PRINT_BUTTON}|primary", CANCEL_BUTTON], name)
+
+    def _open_dialog(self, title: str, lines: list[str], buttons: list[str], file: str = "") -> None:
+        """No name goes into the buttons' G-code."""
+        if not (self.dialog and file and file == self.dialog_file):
+            self.dialog = uuid.uuid4().hex[:8]
+        self.dialog_file, self.awaits_mend = file, False
+        texts = [f"text {plain(line)}" for line in lines]
+        footer = [f"footer_button {button.format(self.dialog)}" for button in buttons]
+        for action in [f"begin {title}", *texts, *footer, "show"]:
+            self.gcode.respond_raw(f"// action:prompt_{action}")
+
+    def close_dialog(self, clicked: bool = False) -> None:
+        """Moonraker keeps a dialog over a restart of Klipper, so a click closes one that is not known here."""
+        if self.dialog or clicked:
+            self.dialog, self.dialog_file, self.awaits_mend = "", "", False
             self.gcode.respond_raw("// action:prompt_end")
+
+
+class Plates:
+    """What SEQGUARD_PRINT prints when it is given no name, and whether the bed may still hold the last print."""
+
+    def __init__(self) -> None:
+        self.sets: dict[str, tuple[str, list[str]]] = {}  # by mended plate: the original, and all its plates
+        self.reported = ""  # the latest file to be reported, unless it has been printed since
+        self.due = ""  # the next plate of a mended job that has been begun
+        self.printing = ""
+        self.bed_is_used = False
+
+    def note_report(self, name: str, outputs: list[str]) -> None:
+        self.reported = name
+        if all(output.endswith(".gcode") for output in outputs):
+            known = [*self.sets.items(), *((output, (name, outputs)) for output in outputs if output != name)]
+            self.sets = dict(known[-MAX_PLATES:])
+
+    def note_refusal(self) -> None:
+        """Who starts a job takes the bed for clear, and wants that job."""
+        self.due, self.bed_is_used = "", False
+
+    def note_start(self, name: str) -> None:
+        self.printing, self.bed_is_used = name, True
+        self._forget(name)
+        if name in self.sets:
+            self.due = name  # until it is complete
+
+    def _forget(self, name: str) -> None:
+        if self.reported in (name, self.sets.get(name, ("", []))[0]):
+            self.reported = ""
+
+    def note_complete(self) -> bool:
+        """Whether another plate follows."""
+        self._forget(self.printing)  # an upload's report may come after its start
+        if self.printing != self.due or self.due not in self.sets:
+            return False
+        plates = self.sets[self.due][1]
+        self.due = [*plates, ""][plates.index(self.due) + 1]
+        return bool(self.due)
+
+    def describe(self, name: str) -> str:
+        if name in self.sets:
+            original, plates = self.sets[name]
+            return f"Next is {name}: plate {plates.index(name) + 1} of {len(plates)} of {original}."
+        copies = next((plates for original, plates in self.sets.values() if original == name), None)
+        return self.describe(copies[0]) if copies else f"Next is {name}, or its mended copy if it is not safe."
 
 
 class Job:
@@ -402,13 +1315,15 @@ class SeqGuard:
         self.printer = config.get_printer()
         self.reactor = self.printer.get_reactor()
         self.gcode = self.printer.lookup_object("gcode")
-        choices = {choice: choice for choice in ("refuse", "mend", "warn")}
         self.policy: dict[str, str] = {
-            "on_collision": config.getchoice("on_collision", choices, "refuse"),
-            "on_unknown": config.getchoice("on_unknown", choices, "refuse"),
-            "on_missing_agent": config.getchoice("on_missing_agent", {"refuse": "refuse", "warn": "warn"}, "refuse"),
+            option: config.getchoice(option, {choice: choice for choice in choices}, "refuse")
+            for option, choices in POLICIES.items()
         }
-        self.agent, self.lift, self.console = AgentLink(config), Lift(config), Console(self.gcode)
+        self.fuse, self.plates, self.macros = Fuse(self.printer), Plates(), ReloadedMacros(self.printer)
+        self.console = Console(self.gcode, self.plates)
+        self.agent, self.motion = AgentLink(config, self.fuse), Motion(config, self.fuse, self.console)
+        self.cover: Cover | None = None  # of the start or resume that is at the gate
+        self.resuming = False
         self.session = uuid.uuid4().hex
         self.job: Job | None = None
         self.last_print: str | None = None
@@ -423,6 +1338,7 @@ class SeqGuard:
             raise config.error("[seqguard] guards the prints of [virtual_sdcard]: add that section to printer.cfg")
         self.sdcard = self.printer.load_object(config, "virtual_sdcard")
         missing = [part for part in SDCARD_PARTS if not hasattr(self.sdcard, part)]
+        missing += [] if hasattr(self.gcode, "_process_commands") else ["gcode._process_commands"]
         if missing:
             raise config.error(
                 f"[seqguard] cannot guard this version of Klipper, whose virtual_sdcard has no {', '.join(missing)}."
@@ -431,18 +1347,21 @@ class SeqGuard:
         self.sd_resume, self.sdcard.do_resume = self.sdcard.do_resume, self._resume
         self.sd_cancel, self.sdcard.do_cancel = self.sdcard.do_cancel, self._cancel
         self.sd_work, self.sdcard.work_handler = self.sdcard.work_handler, self._work
-        self.lift.sdcard = self.sdcard
-        self.printer.register_event_handler("klippy:connect", lambda: self.lift.attach(self.sdcard))
-        self.printer.register_event_handler("klippy:shutdown", lambda: self._end_job("Klipper has shut down"))
-        self.printer.register_event_handler("virtual_sdcard:reset_file", lambda: self._end_job("it was cancelled"))
-        self.printer.register_event_handler("seqguard:cancel", lambda: setattr(self, "awaited", None))
+        for event, handler in {
+            "klippy:shutdown": lambda: self._end_job("Klipper has shut down"),
+            "virtual_sdcard:reset_file": lambda: self._end_job("it was cancelled"),
+            "seqguard:cancel": lambda: setattr(self, "awaited", None),
+        }.items():
+            self.printer.register_event_handler(event, self.fuse.contained(handler))
+        self.printer.register_event_handler("klippy:connect", lambda: self.motion.attach(self.sdcard))
+        self.printer.register_event_handler("klippy:connect", self.macros.attach)
         webhooks = self.printer.lookup_object("webhooks")
-        webhooks.register_endpoint("seqguard/notice", self._handle_notice)
-        webhooks.register_endpoint("seqguard/print", self._handle_order)
+        webhooks.register_endpoint("seqguard/notice", self.fuse.contained(self._handle_notice))
+        webhooks.register_endpoint("seqguard/print", self.fuse.contained(self._handle_order))
         for name in ("CHECK", "FIX", "ARRANGE", "PRINT", "STATUS", "OVERRIDE", "BED_CLEAR"):
             command = getattr(self, f"cmd_{name}")
-            self.gcode.register_command(f"SEQGUARD_{name}", command, desc=command.__doc__)
-        self.gcode.register_command("_SEQGUARD_CLOSE", lambda gcmd: self.console.close_dialog())
+            self.gcode.register_command(f"SEQGUARD_{name}", self.fuse.contained(command), desc=command.__doc__)
+        self.gcode.register_command("_SEQGUARD_CLOSE", lambda gcmd: self.console.close_dialog(clicked=True))
 
     def get_status(self, eventtime: float) -> Json:
         return {
@@ -450,7 +1369,12 @@ class SeqGuard:
             **self.policy,
             "agent": self.agent.version,
             "override": self.override[0] if self.override else "",
-            "printed_height": self.lift.top,
+            "printed_height": self.motion.tracer.layers.highest,
+            "pause_reason": self.console.pause_reason,
+            "fault": self.fuse.fault,
+            "next_plate": self.plates.due,
+            "guard": self.motion.guards,
+            "reloaded_macros": self.macros.texts,
             "activity": self._activity(),
             "protocol": PROTOCOL,
             "session": self.session,
@@ -476,34 +1400,46 @@ class SeqGuard:
             return
         job = self.job if self.job is not None and self.job.file is file else None
         name = os.path.relpath(file.name, self.sdcard.sdcard_dirname)
-        self.checking = True
+        self.checking, self.resuming, self.cover = True, job is not None, None
         try:
             substitute = self._pass_gate(name, file, offset, job)
-        except self.printer.command_error:
+        except Exception as error:
             if job is None and self.sdcard.current_file is file:
                 self.sdcard._reset_file()
-            raise
+            if isinstance(error, self.printer.command_error):
+                raise
+            logging.exception("seqguard")
+            raise self._refusal(name, f"It cannot be checked: internal error {error!r}; see klippy.log.", {}) from error
         finally:
-            self.checking = False
+            self.checking = self.resuming = False
         if substitute is not None:
             if substitute != LATER:
                 self._start(substitute, mending="done")
             return
         self.console.close_dialog()
-        self.lift.follow(file)
+        self.console.pause_reason = ""
+        self.motion.follow(file, self.cover)
         self.sd_resume()
 
     def _pass_gate(self, name: str, file: Any, offset: int, job: Job | None) -> str | None:
         """Raises an error, or lets the open file run, or returns the name of a mended copy to run in its place."""
         sha256 = self._digest(name, file)
-        if job is not None and (job.sha256, job.stop) == (sha256, offset):
-            return None  # An ordinary resume needs no agent.
+        overridden = self.override == (name, sha256) and self.order is None
+        doubt = self.motion.doubt() if job is not None else None
+        if doubt is not None:
+            if not overridden:
+                raise self._refusal(name, doubt, {})
+            self.override = None
+            self.motion.head.adopt_coordinates(bed_is_empty=False)
         history: list[object] = []
-        if job is not None or offset:
+        if job is not None and (job.sha256, job.stop) == (sha256, offset):
+            if not self.motion.awaits_check:
+                return None  # An ordinary resume needs no agent.
+        elif job is not None or offset:
             history = [*job.history, [job.start, job.stop]] if job and job.sha256 == sha256 else [[0, offset]]
             history.append(self._moves_to_here())
-        if self.override == (name, sha256) and self.order is None:
-            self.override = None
+        if overridden:
+            self.override, self.cover = None, Cover()
             self.console.say(f"{name} starts unchecked, as SEQGUARD_OVERRIDE asked.")
         else:
             substitute = self._judge(name, sha256, [*history, [offset, None]] if history else None)
@@ -516,13 +1452,17 @@ class SeqGuard:
             job = self.job = Job(file, sha256, self.order["ticket"] if self.order else None)
             self.last_print = job.ticket or uuid.uuid4().hex
             self._mark(job.ticket, "printing", printed=name)
-        job.sha256, job.history, job.start, job.stop = sha256, history, offset, offset
+            self.plates.note_start(name)
+        if history:
+            job.sha256, job.history, job.start, job.stop = sha256, history, offset, offset
         return None
 
     def _judge(self, name: str, sha256: str, pieces: list[object] | None) -> str | None:
         policy = {"collides": self.policy["on_collision"], "unknown": self.policy["on_unknown"]}
         if self.mending:
             policy = dict.fromkeys(policy, "mend" if self.mending == "wanted" else "refuse")
+        elif self.resuming:
+            policy = {verdict: "refuse" if choice == "mend" else choice for verdict, choice in policy.items()}
         order = self.order
         if order and order.get("sha256") not in (None, sha256) and self.mending != "done":
             raise self._refusal(name, "It is no longer the file that was queued.", {})
@@ -533,11 +1473,12 @@ class SeqGuard:
         if order and not (answer and answer.get("recorded")):
             raise self.printer.command_error(plain(f"seqguard: {name} stays in the agent's queue."))
         if answer is None:
-            why = f"The seqguard agent does not answer, so nothing is checked. {START_AGENT}."
-            if self.policy["on_missing_agent"] == "refuse":
-                raise self._refusal(name, why, {"verdict": "unchecked"})
-            self._warn(name, why, {"verdict": "unchecked"})
+            self._start_unchecked(name, from_its_start=pieces is None and not self.resuming)
             return None
+        self.motion.shape = answer.get("head") or self.motion.shape
+        guardable = bool(answer.get("guardable") and answer.get("head") and self.motion.guards)
+        safe, sequence = answer.get("verdict") == "safe", answer.get("sequence")
+        self.cover = Cover(safe, may_descend=bool(sequence) or not safe, descends=guardable or sequence == "by_object")
         if answer.get("changed"):
             raise self._refusal(name, CHANGED, {})
         if answer.get("verdict") == "safe":
@@ -547,6 +1488,10 @@ class SeqGuard:
         why = self.console.finding(answer)
         if choice == "warn":
             self._warn(name, why, answer)
+            return None
+        if choice == "guard" and guardable:
+            self.console.note(name, answer)
+            self.console.say(f"{name} starts under guard: the moves of its macros are tested as they are made. {why}")
             return None
         if choice != "mend":
             raise self._refusal(name, why, answer)
@@ -559,11 +1504,24 @@ class SeqGuard:
             return LATER
         return self._copy_to_print(name, answer, asked)
 
+    def _start_unchecked(self, name: str, from_its_start: bool) -> None:
+        why = f"The seqguard agent does not answer, so nothing is checked. {START_AGENT}."
+        choice, answer = self.policy["on_missing_agent"], {"verdict": "unchecked"}
+        self.cover = Cover(unchecked=choice == "guard")
+        if choice == "warn":
+            self._warn(name, why, answer)
+        elif choice == "guard" and from_its_start and self.mending != "wanted":
+            self.console.note(name, {**answer, "reason": why})
+            self.console.say(f"{name} starts, and pauses if the head is to go down beside a finished part. {why}")
+        else:
+            raise self._refusal(name, why, answer)
+
     def _copy_to_print(self, name: str, answer: Json, asked: bool) -> str:
         outputs, why = answer.get("outputs") or [], self.console.finding(answer)
         # Unasked, the first of several plates would pass for the whole job.
         if not outputs or (len(outputs) > 1 and not asked):
             raise self._refusal(name, why, answer)
+        self.plates.note_report(name, outputs)
         self.console.say(f"{outputs[0]} is printed in place of {name}. {why}")
         return str(outputs[0])
 
@@ -585,7 +1543,9 @@ class SeqGuard:
     def _refusal(self, name: str, why: str, answer: Json) -> Any:
         if self.order:
             self._mark(self.order["ticket"], "refused", verdict=answer.get("verdict", "unknown"), reason=why)
-        return self.printer.command_error(self.console.refuse(name, why, answer))
+        elif not self.resuming:
+            self.plates.note_refusal()
+        return self.printer.command_error(self.console.refuse(name, why, answer, self.resuming))
 
     def _digest(self, name: str, file: Any) -> str:
         try:
@@ -597,7 +1557,7 @@ class SeqGuard:
         """G-code that brings a simulated machine into the state of this one, from above."""
         state = self.printer.lookup_object("gcode_move").get_status(self.reactor.monotonic())
         x, y, z, e = state["gcode_position"][:4]
-        above = self.lift.ceiling() - (state["position"][2] - z) - 0.001
+        above = self.motion.head.ceiling() - (state["position"][2] - z) - 0.001
         modes = "G90" if state["absolute_coordinates"] else "G91", "M82" if state["absolute_extrude"] else "M83"
         return "\n".join(["G90", f"G1 Z{above:.3f}", f"G1 X{x:.3f} Y{y:.3f}", f"G1 Z{z:.3f}", f"G92 E{e:.5f}", *modes])
 
@@ -612,27 +1572,29 @@ class SeqGuard:
 
     def _work(self, eventtime: float) -> Any:
         """Runs from each start or resume until the print stops."""
-        job, mutex = self.job, self.gcode.get_mutex()
-        # The rest of the user's RESUME macro comes first. To wait on the mutex itself would deadlock with a PAUSE.
-        while self.lift.displaced and mutex.test() and not self.sdcard.must_pause_work:
-            self.reactor.pause(self.reactor.monotonic() + 0.05)
-        if self.lift.displaced and not self.sdcard.must_pause_work:
-            # If the head cannot move, the job's next line says so.
-            with mutex, contextlib.suppress(self.printer.command_error):
-                self.lift.return_to_job()
+        job = self.job
         waketime = self.sd_work(eventtime)
+        self.fuse.contained(self._after_work)(job)
+        return waketime
+
+    def _after_work(self, job: Job | None) -> None:
         stats = self.sdcard.print_stats
         if job is not None:
             job.stop = self.sdcard.file_position
-        if stats.state != "paused":
-            self.lift.release()
-            self._end_job(None if stats.state == "complete" else stats.error_message or "it was cancelled")
-        return waketime
+        if stats.state == "paused":
+            self.fuse.attempt(self.motion.leave_job)
+            return
+        # A job that cancels itself counts as complete to Klipper.
+        is_whole = stats.state == "complete" and self.motion.file is not None
+        self.motion.release()
+        self._end_job(None if stats.state == "complete" else stats.error_message or "it was cancelled")
+        if is_whole and self.plates.note_complete():
+            self.console.say(f"{self.plates.describe(self.plates.due)} Clear the bed, then run SEQGUARD_PRINT.")
 
     def _cancel(self) -> None:
         self.sd_cancel()
-        self.lift.release()
-        self._end_job("it was cancelled")
+        self.fuse.contained(self.motion.release)()
+        self.fuse.contained(self._end_job)("it was cancelled")
 
     # The agent's queue
 
@@ -686,7 +1648,7 @@ class SeqGuard:
     def _take_notice(self, name: str, notice: Json) -> None:
         if notice.get("verdict") != "safe":
             self.console.report(notice.get("action", "check"), name, notice, once=True)
-            if self.console.dialog_open and self.console.awaits_mend and self.console.refused == name:
+            if self.console.awaits_mend and self.console.dialog_file == name:
                 self.console.refuse(name, self.console.finding(notice), notice)
         elif not self.sdcard.is_active() and self.background < MAX_BACKGROUND:
             with contextlib.suppress(OSError):
@@ -762,10 +1724,23 @@ class SeqGuard:
 
     def cmd_PRINT(self, gcmd: Any) -> None:
         """Print a file if it is safe, and otherwise its mended copy"""
+        console, plates, dialog = self.console, self.plates, gcmd.get("DIALOG", None)
+        name = gcmd.get("FILENAME", gcmd.get("FILE", "")).lstrip("/")
+        if dialog is not None:
+            is_current, name = dialog == console.dialog, console.dialog_file
+            console.close_dialog(clicked=True)
+            if not is_current:
+                raise gcmd.error("seqguard: that dialog is out of date. Start the job again.")
         if self._activity() != "idle":
             raise gcmd.error("seqguard: the printer is busy")
-        name = self._file_name(gcmd, self.console.refused if self.console.dialog_open else "")
-        self.console.close_dialog()
+        if not name:
+            name = console.dialog_file or plates.due or plates.reported
+            if not name:
+                raise gcmd.error('seqguard: no job is waiting. Name a file, as in SEQGUARD_PRINT FILENAME="part.gcode"')
+            if plates.bed_is_used:
+                console.ask_for_bed(name, plates.describe(name))
+                return
+        console.close_dialog()
         self._start(name, mending="wanted")
 
     def cmd_OVERRIDE(self, gcmd: Any) -> None:
@@ -786,6 +1761,8 @@ class SeqGuard:
         self.console.say(", ".join(f"{key}: {choice}" for key, choice in self.policy.items()))
         if latest["verdict"]:
             self.console.say(f"{latest['file']}: {latest['verdict']}. {latest['reason']}")
+        if self.fuse.fault:
+            self.console.say(f"the guard and the lift are off until the next print, after {self.fuse.fault}.")
         if self.override:
             self.console.say(f"the next start of {self.override[0]} is not checked.")
         try:
@@ -798,6 +1775,7 @@ class SeqGuard:
         if self._activity() != "idle":
             self.console.say("the printer is busy: confirm when the print is over.")
         else:
+            self.plates.bed_is_used = False
             self._consult("bed_clear", self._show_status)
 
     def _show_status(self, answer: Json) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,14 @@ class Move(NamedTuple):
     extruded: float
     offset: int | None  # where in the job its line starts, in bytes; None if no line of the job made it
     homing: bool  # its start is only Klipper's guess
+    start_height: float  # the head's real Z, which differs from Klipper's once a Z has been declared
+    height: float
+
+    def real(self):
+        return [*self.start[:2], self.start_height], [*self.end[:2], self.height]
+
+    def prints(self):
+        return self.extruded > 0 and self.start[:2] != self.end[:2]
 
 
 class Klipper(Process):
@@ -56,7 +65,9 @@ class Klipper(Process):
         extras.mkdir(parents=True)
         ours = [Path(__file__).with_name("rig_recorder.py"), *ROOT.glob("plugin/klipper/*.py")]
         for entry in source.iterdir():
-            if entry.name != extras.name:
+            if entry.name == "extras" != extras.name:
+                shutil.copytree(entry, extras.parent / entry.name, copy_function=os.symlink)
+            elif entry.name != extras.name:
                 (extras.parent / entry.name).symlink_to(entry)
         for entry in [*(source / extras.name).iterdir(), *ours]:
             if entry.name != "__pycache__" or MAINLINE:
@@ -130,6 +141,15 @@ class Klipper(Process):
         self.forget_moves()
         self.gcode(f'SDCARD_PRINT_FILE FILENAME="{name}"')
         return self.wait_state("complete", "paused", "cancelled")
+
+    def start_unchecked(self, job):
+        """Starts G-code without an agent."""
+        (self.gcodes / "job.gcode").write_text(job)
+        self.forget_moves()
+        self.gcode("SEQGUARD_OVERRIDE FILENAME=job.gcode\nSDCARD_PRINT_FILE FILENAME=job.gcode")
+
+    def position(self):
+        return self.status("toolhead")["position"][:3]
 
     def moves(self):
         """The toolhead's moves since `print_job` or `forget_moves`."""
