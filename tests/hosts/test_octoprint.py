@@ -80,7 +80,7 @@ def moves(lines):
     at, relative = [0.0, 0.0, 0.0], False
     for line in lines:
         relative = {"G90": False, "G91": True}.get(line, relative)
-        if line.startswith("G1"):
+        if line.startswith("G1") and re.search("[XYZ]", line):
             words = {axis: float(number) for axis, number in re.findall(r"([XYZ])(\S+)", line)}
             to = [words[axis] + relative * now if axis in words else now for axis, now in zip("XYZ", at, strict=True)]
             yield at, to
@@ -156,6 +156,71 @@ def test_a_cancel_with_the_head_low_lifts_first(octoprint):
     octoprint.wait_state("Operational")
     made = [move for move in moves(sent(octoprint)) if move[0] != move[1]]
     assert made[-2:] == [([180, 180, 0.4], [180, 180, HEIGHT + 2]), ([180, 180, HEIGHT + 2], [5, 5, HEIGHT + 2])]
+
+
+def pause_and_send(octoprint, text, *commands):
+    """Returns what the commands have sent to the printer, and cancels the job."""
+    octoprint.upload("meddled.gcode", text, start=True)
+    octoprint.wait_state("Paused")
+    octoprint.post("printer/command", commands=["M117 from", *commands, "M117 to"])
+    wait_for(lambda: "M117 to" in sent(octoprint), "the commands")
+    octoprint.post("job", command="cancel")
+    octoprint.wait_state("Operational")
+    lines = sent(octoprint)
+    return lines[lines.index("M117 from") + 1 : lines.index("M117 to")]
+
+
+def test_a_purge_line_does_not_make_a_job_sequential(octoprint):
+    pause_and_send(octoprint, marlin("G1 X20 Y20 Z1.2\nG1 X60 E9", tower("only", 100, 100, 0.8, "@pause")))
+    assert set(SCRIPTS["afterPrintPaused"].splitlines()) <= set(sent(octoprint))
+
+
+def test_a_declared_z_adds_no_lift_and_keeps_its_meaning(octoprint):
+    lines = pause_and_send(octoprint, clear_job("@pause"), "G92 Z0", "G28 X Y", "G1 X9 F60000")
+    assert lines == ["G92 Z5.60000", "G28 X Y", "G1 X9.00000 F60000.00000"]
+
+
+def test_after_homing_z_the_lift_is_absolute_and_after_m84_there_is_none(octoprint):
+    jog = ["G91", "G1 X9 F60000", "G90"]
+    lines = pause_and_send(octoprint, clear_job("@pause"), "G28", *jog, "G28", "M84", *jog, "G28 X")
+    before, after = lines[: lines.index("M84")], sent(octoprint)[sent(octoprint).index("M84") :]
+    assert before[before.index("G1 Z8.000 F600") - 1] == "G90"
+    assert not [line for line in after if "Z" in line]
+
+
+def test_without_the_agent_guard_prints_until_the_head_would_go_down(octoprint, agent):
+    octoprint.post("settings", plugins={"seqguard": {"on_missing_agent": "guard"}})
+    try:
+        with agent.stopped():
+            octoprint.upload("flat.gcode", marlin(tower("only", 100, 100, 2)), start=True)
+            wait_printed(octoprint, "flat.gcode")
+            octoprint.wait_state("Operational")
+            octoprint.mark = len(octoprint.sent())
+            octoprint.upload("late.gcode", text := clear_job(), start=True)
+            assert "has not been checked" in notice(octoprint, "paused")["reason"]
+            octoprint.wait_state("Paused")
+            octoprint.post("job", command="pause", action="resume")
+            wait_for(lambda: "has not been checked" not in notice(octoprint, "paused")["reason"], "the refusal")
+            octoprint.wait_state("Paused")
+            assert sent(octoprint).count("G1 Z0.4") == 1
+        octoprint.post("job", command="pause", action="resume")
+        wait_printed(octoprint, "late.gcode")
+    finally:
+        octoprint.post("settings", plugins={"seqguard": {"on_missing_agent": "refuse"}})
+    own = [line for line in text.splitlines() if line.startswith("G1 Z0") or "E0.5" in line]
+    assert [line for line in sent(octoprint) if line in own] == own
+
+
+def test_the_next_plate_is_offered_by_name(octoprint):
+    def wall(name, x):
+        lines = tower(name, x, 5, 28).replace(" Y15 ", " Y295 ").splitlines()
+        return "\n".join(line for line in lines if f"X{x + 10} " not in line)
+
+    octoprint.upload("walls.gcode", marlin(wall("a", 50), wall("b", 150)))
+    wait_for(lambda: notice(octoprint, "unsafe").get("outputs"), "the plates")
+    octoprint.post("plugin/seqguard", command="print_mended", file="walls.gcode")
+    offer = notice(octoprint, "next_plate")
+    assert offer["file"] == "walls-mended-plate2.gcode" and "Is the bed clear?" in offer["reason"]
 
 
 def test_mqtt_prints_wait_for_the_bed_and_pass_the_same_gate(octoprint, broker):

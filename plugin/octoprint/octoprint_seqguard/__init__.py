@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import flask
@@ -12,6 +13,8 @@ from octoprint.events import Events
 from .gate import Gate
 from .link import AgentLink, Json
 
+# `seqguard install` leaves this file in the plugin's data folder.
+NEW_INSTALLATION = "new-installation"
 # Each of these may start a print, and so needs the right to.
 COMMANDS = {
     "poll": [],
@@ -36,6 +39,16 @@ class SeqGuardPlugin(
     def initialize(self) -> None:
         self.link = AgentLink()
         self.gate = Gate(self._printer, self._file_manager, self._settings, self.link, self._show)
+        self._set_up()
+
+    def _set_up(self) -> None:
+        """A new installation gets `guard`. The default stays, since those who have not chosen rely on it."""
+        marker = os.path.join(self.get_plugin_data_folder(), NEW_INSTALLATION)
+        if os.path.exists(marker):
+            if "on_missing_agent" not in (self._settings.get_all_data(merged=False, incl_defaults=False) or {}):
+                self._settings.set(["on_missing_agent"], "guard")
+                self._settings.save()
+            os.remove(marker)
 
     def _show(self, notice: Json | None) -> None:
         self._plugin_manager.send_plugin_message(self._identifier, {"notice": notice})

@@ -14,7 +14,10 @@ from .lift import Lift
 from .link import PROTOCOL, AgentLink, Json
 
 LOG = logging.getLogger("octoprint.plugins.seqguard")
-MAX_TICKETS = 16
+MAX_TICKETS, MAX_PLATES = 16, 256
+# Beside "refuse". No macro's moves are seen from here, so a job that cannot be judged cannot be guarded.
+POLICIES = {"on_collision": ("mend", "warn"), "on_unknown": ("mend", "warn"), "on_missing_agent": ("warn", "guard")}
+NO_AGENT = "The seqguard agent does not answer. Start it with `sudo systemctl start seqguard`."
 # OctoPrint sends no line that starts with @. Dropping a script's line instead would stall the lines behind it.
 NOTHING = "@seqguard"
 JOB_SCRIPTS = {"script:beforePrintStarted", "script:afterPrintCancelled", "script:afterPrintDone"}
@@ -30,7 +33,9 @@ class Job:
         self.mending = mending  # "wanted" if the user asked for the mended copy, "done" if this is that copy
         self.state = "checking"  # then "printing" or "refused"
         self.stopping = self.over = False
-        self.lift = Lift(None, 0.0)
+        self.lift: Lift | None = None
+        self.unchecked = False  # it must not go down beside a part before the agent has seen it
+        self.held: list[str] = []  # the lines of the file that wait for that
         self.substitute: str | None = None
 
 
@@ -75,10 +80,11 @@ class Gate:
         self.override: tuple[str, str] | None = None  # a file's name and SHA-256
         self.tickets: dict[str, Json] = {}
         self.notice: Json | None = None
+        self.next_plates: dict[str, Json] = {}  # by mended plate: the notice that offers the one after it
 
     def policy(self, key: str) -> str:
         choice = str(self.settings.get([key]))
-        return choice if choice == "warn" or (choice == "mend" and key != "on_missing_agent") else "refuse"
+        return choice if choice in POLICIES[key] else "refuse"
 
     def activity(self) -> str:
         if not self.printer.is_operational():
@@ -94,7 +100,7 @@ class Gate:
         if activity == "offline" and job.state == "printing":
             self._finish(job, "the connection to the printer was lost")
         return {
-            **{key: self.policy(key) for key in ("on_collision", "on_unknown", "on_missing_agent")},
+            **{key: self.policy(key) for key in POLICIES},
             "protocol": PROTOCOL,
             "session": self.link.session,
             "connected": self.link.connected,
@@ -112,7 +118,13 @@ class Gate:
             self.job = Job("")
             self._begin(comm)
         elif name == "afterPrintDone":
+            if self.job.state == "printing" and self.job.name in self.next_plates:
+                self.notice = self.next_plates[self.job.name]
+                self.show(self.notice)
             self._finish(self.job, None)
+        elif name == "beforePrintResumed" and self.job.held:
+            comm.set_job_on_hold(True)
+            in_thread(self._check_late, comm, self.job)
         elif name == "afterPrintCancelled":
             self._finish(self.job, "it was cancelled")
             return NOTHING, None  # a line to hang the lift on, should the script be empty
@@ -125,15 +137,46 @@ class Gate:
                 self._stop(comm, job)
                 return (None,)
             return NOTHING if tags & JOB_SCRIPTS and job.name else None
-        if "source:file" in tags:
-            lines = job.lift.job_line(line)
-        elif not comm.isBusy():
+        if job.lift is None or not ("source:file" in tags or comm.isBusy()):
             return None
-        elif line == NOTHING:
-            lines = [*job.lift.end(), line]
-        else:
-            lines = job.lift.other_line(line)
+        try:
+            lines = self._route(job, job.lift, line, is_own="source:file" in tags)
+        except Exception as error:
+            LOG.exception("cannot follow %r", line)
+            lines, job.lift, job.held = [*job.held, line] if "source:file" in tags else [line], None, []
+            self._announce("warning", job.name, f"Internal error {error!r}: the lift is off until the next print.", {})
         return None if lines == [line] else lines
+
+    def _route(self, job: Job, lift: Lift, line: str, is_own: bool) -> list[str]:
+        if not is_own:
+            return [*lift.end(), line] if line == NOTHING else lift.other_line(line)
+        if job.unchecked and (job.held or lift.goes_down(line)):
+            if not job.held:
+                why = "The head is about to go down beside a finished part, and the job has not been checked."
+                self._announce("paused", job.name, f"{why} {NO_AGENT} Then resume.", {})
+            job.held.append(line)
+            return [*lift.hold(), "@pause"]
+        own, job.held = [*job.held, line], []
+        return [sent for line in own for sent in lift.job_line(line)]
+
+    def _check_late(self, comm: Any, job: Job) -> None:
+        """For a job that began without the agent. If it stays unchecked, its next line pauses it again."""
+        try:
+            sha256, _ = identify(self.files.path_on_disk("local", job.name))
+            if self.override == (job.name, sha256):
+                self.override, job.unchecked = None, False
+            else:
+                request = {"action": "check", "file": job.name, "sha256": sha256}
+                answer = self.link.ask(request, self.settings.get_float(["max_wait"]), comm.isCancelling)
+                verdict = (answer or {}).get("verdict")
+                choice = self.policy("on_collision" if verdict == "collides" else "on_unknown")
+                job.unchecked = answer is None or not (verdict == "safe" or choice == "warn")
+                if job.unchecked:
+                    self._announce("paused", job.name, finding(answer) if answer else NO_AGENT, {})
+            if not job.unchecked:
+                self.take_dismiss()
+        finally:
+            comm.set_job_on_hold(False)
 
     def _begin(self, comm: Any) -> None:
         about = self.printer.get_current_job()["file"]
@@ -199,11 +242,18 @@ class Gate:
         if stamp(path) != before or (answer and answer.get("changed")):
             raise Refusal(CHANGED)
         # Other plugins can start a file in its middle. Three bytes are a byte-order mark.
-        if answer and (comm.getFilePosition() or {}).get("pos", 0) > 3:
+        from_its_start = (comm.getFilePosition() or {}).get("pos", 0) <= 3
+        if answer and not from_its_start:
             answer = {"verdict": "unknown", "reason": "It starts in the middle of the file, which cannot be checked."}
         if answer is None:
-            why = "The seqguard agent does not answer. Start it with `sudo systemctl start seqguard`."
-            self._apply(job, self.policy("on_missing_agent"), why, {})
+            choice = self.policy("on_missing_agent")
+            if choice == "guard" and from_its_start and job.mending != "wanted":
+                job.unchecked = True
+                self._approve(job)
+                why = f"{NO_AGENT} The print pauses if the head is to go down beside a finished part."
+                self._announce("warning", job.name, why, {})
+            else:
+                self._apply(job, choice, NO_AGENT, {})
         elif answer.get("verdict") == "safe":
             self._approve(job)
         else:
@@ -276,6 +326,16 @@ class Gate:
         kept: Json = {key: answer[key] for key in ("outputs", "mending", "mend_error", "page_url") if key in answer}
         self.notice = {"kind": kind, "file": name, "reason": why, **kept}
         self.show(self.notice)
+        if kind != "arranged":
+            self._note_plates(name, answer.get("outputs") or [])
+
+    def _note_plates(self, name: str, plates: list[str]) -> None:
+        for number, (done, due) in enumerate(zip(plates, plates[1:]), 2):
+            why = f"This is plate {number} of {len(plates)} of {name}. Is the bed clear?"
+            self.next_plates[done] = {"kind": "next_plate", "file": due, "reason": why}
+        for last in plates[-1:]:
+            self.next_plates.pop(last, None)
+        self.next_plates = dict(list(self.next_plates.items())[-MAX_PLATES:])
 
     def _start(self, job: Job) -> bool:
         """OctoPrint selects and starts in the caller's thread, so `before_script` has run when this returns."""
@@ -318,7 +378,7 @@ class Gate:
         name, shown = str(notice.get("file")), self.notice or {}
         if notice.get("action") == "arrange":
             self._announce("arranged", name, str(notice.get("error") or notice.get("reason", "")), notice)
-        elif notice.get("verdict") != "safe":
+        elif notice.get("verdict") != "safe" and not (self.job.held and not self.job.over):
             same = shown.get("file") == name and shown["kind"] in ("refused", "warning", "substituted")
             self._announce(shown["kind"] if same else "unsafe", name, finding(notice), notice)
 

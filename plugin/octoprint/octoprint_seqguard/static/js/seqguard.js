@@ -5,6 +5,8 @@ $(function () {
         unsafe: "seqguard would stop this job",
         warning: "This print may not be safe",
         substituted: "seqguard prints the mended copy",
+        paused: "seqguard paused this print",
+        next_plate: "The next plate is ready",
         override: "seqguard stands aside once",
         arranged: "seqguard has looked at this model"
     };
@@ -51,6 +53,11 @@ $(function () {
                 }
                 body.append(button("Skip the check once", "override", {file: notice.file}));
             }
+            if (notice.kind === "paused") {
+                body.append(button("Skip the check once", "override", {file: notice.file}));
+            } else if (notice.kind === "next_plate") {
+                body.append(button("Yes, print it", "print_mended", {file: notice.file}).addClass("btn-primary"));
+            }
             return body.append(button(notice.kind === "refused" ? "Cancel" : "Close", "dismiss"));
         }
 
@@ -64,7 +71,7 @@ $(function () {
             var options = {
                 title: TITLES[notice.kind],
                 text: " ",
-                type: {refused: "error", arranged: "info"}[notice.kind] || "notice",
+                type: {refused: "error", paused: "error", arranged: "info", next_plate: "info"}[notice.kind] || "notice",
                 hide: false,
                 width: "380px",
                 buttons: {closer: false, sticker: false}
