@@ -1,6 +1,8 @@
 """A new user's way from a working printer to a guarded one and back."""
 
 import json
+import re
+import shlex
 import shutil
 import subprocess
 
@@ -63,6 +65,30 @@ def test_installing_guards_the_printer_and_uninstalling_leaves_it_printing(print
     assert printer.print_job(JOB)["state"] == "complete"
 
 
+def test_klipper_comes_back_after_an_update_has_removed_the_link(printer, tmp_path):
+    config, units = printer.folder / "config/seqguard.toml", tmp_path / "etc/systemd/system"
+    units.mkdir(parents=True)
+    service = f"[Service]\nEnvironmentFile=-{printer.folder}/systemd/klipper.env\nExecStart=/bin/true\n"
+    (units / "klipper-left.service").write_text(service)
+    where = [printer.folder, "--klipper", printer.folder / "source", "--root", tmp_path]
+    assert seqguard(printer, "init", "-o", config, "--force", typed=ANSWERS).returncode == 0
+    assert seqguard(printer, "install", *where).returncode == 0
+    (drop_in,) = (units / "klipper-left.service.d").iterdir()
+    verified = subprocess.run(["systemd-analyze", "verify", units / "klipper-left.service"], capture_output=True)
+    assert (verified.returncode, verified.stderr) == (0, b"")
+    before_start = shlex.split(re.search("ExecStartPre=-(.*)", drop_in.read_text())[1].replace("$$", "$"))
+
+    for is_removed in (False, True):
+        if is_removed:
+            (printer.extras / "seqguard.py").unlink()
+            with pytest.raises(AssertionError, match="seqguard"):
+                printer.restart()
+        subprocess.run(before_start, check=True)
+        assert printer.restart().status("seqguard")["on_missing_agent"] == "guard"
+    assert seqguard(printer, "uninstall", *where).returncode == 0
+    assert not drop_in.exists() and not list((printer.folder / "source/klippy").glob("*/seqguard.py"))
+
+
 def test_octoprint_loads_the_installed_plugin_and_gives_its_bed(tmp_path):
     host = OctoPrint(tmp_path)
     shutil.rmtree(tmp_path / "site")
@@ -71,6 +97,7 @@ def test_octoprint_loads_the_installed_plugin_and_gives_its_bed(tmp_path):
     assert seqguard(host, "init", "--preset", "mk3s", *reach, "-o", config).returncode == 0
     assert seqguard(host, "install", tmp_path, "--root", tmp_path / "root").returncode == 0
     with host:
+        assert host.get("plugin/seqguard")["on_missing_agent"] == "guard"
         found = levels(host, config)
         assert (found["gate"], found["agent"], found["limits"]) == ("ok", "problem", "problem")
         assert seqguard(host, "init", *reach, "-o", config, "--force", typed=ANSWERS).returncode == 0

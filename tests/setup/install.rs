@@ -88,6 +88,8 @@ fn printers_that_share_a_klipper_come_and_go_one_by_one() {
     home.ok(&["install", "--root", "root"]);
     assert!(home.read("root/etc/systemd/system/seqguard-2.service").contains("printer_2_data/config/seqguard.toml"));
     home.ok(&["uninstall", "printer_1_data", "--root", "root"]);
+    let relinks = |n| home.path(&format!("root/etc/systemd/system/klipper-{n}.service.d/seqguard-{n}.conf")).exists();
+    assert!(!relinks(1) && relinks(2));
     assert_eq!(home.read("printer_1_data/config/printer.cfg"), PRINTER_CFG);
     assert!(home.path(EXTRA).exists() && !home.path("root/etc/systemd/system/seqguard-1.service").exists());
     home.ok(&["uninstall", "printer_2_data", "--root", "root"]);

@@ -5,6 +5,7 @@
 mod changes;
 mod klipper;
 mod plugin;
+mod relink;
 mod service;
 
 use std::path::{Path, PathBuf};
@@ -68,13 +69,17 @@ pub fn install(options: &Options, config: Option<&Path>, report: &mut dyn FnMut(
         match unit {
             Some(unit) => unit.install(options, &mut changes)?,
             None => changes.say(format!(
-                "Keep `seqguard run --config {}` running: no job starts without it.",
+                "Keep `seqguard run --config {}` running: no job is checked without it.",
                 config.path.display()
             )),
         }
         let source = if instance.kind == HostKind::Klipper { KLIPPER } else { OCTOPRINT };
+        plugin::mark_as_new(instance, &plugin, &mut changes)?;
         source.place(options, &plugin, &mut changes)?;
         if instance.kind == HostKind::Klipper {
+            if options.with_service {
+                relink::install(options, instance, &plugin, &mut changes)?;
+            }
             klipper::switch_on(options, instance, &mut changes)?;
         }
         restart_host(options, instance, Some(config), &mut changes);
@@ -100,6 +105,10 @@ pub fn uninstall(options: &Options, report: &mut dyn FnMut(String)) -> Result<()
             HostKind::Klipper => klipper::switch_off(instance, &mut changes)?,
             HostKind::OctoPrint => plugin.as_ref().is_some_and(|plugin| plugin.symlink_metadata().is_ok()),
         };
+        match instance.kind {
+            HostKind::Klipper => relink::remove(options, instance, &mut changes)?,
+            HostKind::OctoPrint => changes.remove(&instance.folder.join(plugin::NEW_INSTALLATION))?,
+        }
         // Several printers may share one Klipper.
         let still_needs = |other: &Instance| {
             !instances.contains(other) && klipper::is_on(other) && plugin_path(options, other).ok() == plugin

@@ -4,7 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::changes::Changes;
 use super::{Options, is_packaged, klipper};
+use crate::files;
 use crate::setup::{HostKind, Instance};
+
+/// In OctoPrint's folder, until the plugin has seen it.
+pub(super) const NEW_INSTALLATION: &str = "data/seqguard/new-installation";
 
 macro_rules! octoprint_files {
     ($($name:literal),*) => {
@@ -28,6 +32,7 @@ pub(super) const OCTOPRINT: Plugin = Plugin {
     files: octoprint_files![
         "__init__.py",
         "gate.py",
+        "layers.py",
         "lift.py",
         "link.py",
         "static/js/seqguard.js",
@@ -44,19 +49,27 @@ pub(super) fn plugin_path(options: &Options, instance: &Instance) -> Result<Path
     }
 }
 
+/// Has OctoPrint's plugin, at its first start, take the settings that a new installation gets.
+pub(super) fn mark_as_new(instance: &Instance, plugin: &Path, changes: &mut Changes) -> Result<(), String> {
+    let mark = instance.folder.join(NEW_INSTALLATION);
+    let has_run = files::folder_of(&mark).exists() || plugin.symlink_metadata().is_ok();
+    if instance.kind == HostKind::OctoPrint && !has_run { changes.write(&mark, b"", 0o644) } else { Ok(()) }
+}
+
 impl Plugin {
     /// Where it is kept for all printers when no package has brought it.
     pub(super) fn unpackaged(&self, options: &Options) -> PathBuf {
         options.system("/usr/local/share/seqguard").join(self.name)
     }
 
+    /// The copy that the hosts link to.
+    pub(super) fn shared(&self, options: &Options) -> PathBuf {
+        if is_packaged() { options.system("/usr/share/seqguard").join(self.name) } else { self.unpackaged(options) }
+    }
+
     /// Links it, so that an upgrade reaches it. Without a service there is no shared place, so it is copied.
     pub(super) fn place(&self, options: &Options, at: &Path, changes: &mut Changes) -> Result<(), String> {
-        let copy = match (options.with_service, is_packaged()) {
-            (true, true) => options.system("/usr/share/seqguard").join(self.name),
-            (true, false) => self.unpackaged(options),
-            (false, _) => at.to_owned(),
-        };
+        let copy = if options.with_service { self.shared(options) } else { at.to_owned() };
         if copy == at && at.is_symlink() {
             changes.remove(at)?;
         }

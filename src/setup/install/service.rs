@@ -15,7 +15,7 @@ use crate::{files, process};
 
 const TEMPLATE: &str = include_str!("../../../systemd/seqguard.service");
 
-const UNITS: &str = "/etc/systemd/system";
+pub(super) const UNITS: &str = "/etc/systemd/system";
 
 /// The first line of our units. The JSON after it is how `uninstall` finds a printer in any user's home.
 const HEADER: &str = "# seqguard install, format 1: ";
@@ -49,7 +49,7 @@ fn asset() -> String {
 }
 
 /// A path as one word of a unit's line.
-fn quoted(path: &Path) -> Result<String, String> {
+pub(super) fn quoted(path: &Path) -> Result<String, String> {
     let text = path.to_str().filter(|text| !text.contains(|c: char| is_control(c) || "$\\\"".contains(c)));
     let text = text.ok_or_else(|| format!("{path:?}: a service cannot be given this path. Rename the folder"))?;
     Ok(format!("\"{}\"", text.replace('%', "%%")))
@@ -177,6 +177,11 @@ impl Unit {
         changes.remove(&self.path(options))?;
         if is_live { systemctl(&["daemon-reload"]) } else { Ok(()) }
     }
+}
+
+/// Has a running systemd read the units again.
+pub(super) fn reload(options: &Options) -> Result<(), String> {
+    if has_systemd(options) && !options.is_dry_run { systemctl(&["daemon-reload"]) } else { Ok(()) }
 }
 
 fn has_systemd(options: &Options) -> bool {
