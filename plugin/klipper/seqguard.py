@@ -16,6 +16,7 @@ import re
 import threading
 import time
 import uuid
+from math import floor
 from typing import Any, Callable, Dict, Iterable, List, NamedTuple, Sequence, Tuple
 
 Json = Dict[str, Any]
@@ -39,13 +40,13 @@ PURGE_DISTANCE = 1.0  # a macro's extrusion that is further from both the bed an
 MAX_DRIFT = 0.25  # a declared position that is this near to the true one is a calibration
 MAX_MESH = 3.0  # the most that a bed mesh moves Z
 SLAB = 1.0  # the height for which a part has one outline
-COLUMN = 0.25  # an outline is right to within this
+COLUMN = 0.5  # an outline is right to within this
 OVERHANG = 2.0  # an extrusion that starts this near to a part belongs to it
 MAX_PARTS = 200
 RETURN_SPEED = 50.0
 # All of the head that is known without the agent.
 NOZZLE = {"name": "nozzle", "clearance": GRAZE, "outline": [[-1, -1], [1, -1], [1, 1], [-1, 1]]}
-PLAIN_LINES = ("G1 ", "G0 ", "G2 ", "G3 ", ";")
+PLAIN_LINES = ("G1 ", "G0 ", "G2 ", "G3 ", "G92 E", ";")
 MOVE_LINE = re.compile(r"\s*(N\d+\s*)?G[0-3](?![\d._])", re.IGNORECASE)
 
 # What this file uses of [virtual_sdcard] beyond its G-code commands.
@@ -398,10 +399,6 @@ class Outline:
     def area(self) -> float:
         return sum(ax * by - ay * bx for (ax, ay), (bx, by) in self._edges()) / 2
 
-    def nearly_fills(self, other: Outline) -> bool:
-        """The boxes tell for a thin wall, which has no area."""
-        return other.area() <= 1.002 * self.area() and max(map(abs, map(operator.sub, self.box, other.box))) < COLUMN
-
     def normals(self) -> Iterable[Point]:
         return ((by - ay, ax - bx) for (ax, ay), (bx, by) in self._edges())
 
@@ -453,7 +450,7 @@ class PrintedPart:
     def __init__(self, start: Point, z: float) -> None:
         self.slabs: list[tuple[Outline, float]] = []  # each with its top
         # Of the slab that is being printed, by narrow column: the least and greatest Y, and the X of each.
-        self.spans: dict[float, list[float]] = {}
+        self.spans: dict[int, list[float]] = {}
         self.slab_began = self.top = z
         self.box: Box = (*start, *start)
 
@@ -464,8 +461,10 @@ class PrintedPart:
         return is_near and -GRAZE <= z - self.top <= MAX_LAYER
 
     def add(self, x: float, y: float) -> None:
-        span = self.spans.setdefault(x // COLUMN, [y, y, x, x])
-        if y < span[0]:
+        span = self.spans.get(floor(x / COLUMN))
+        if span is None:
+            self.spans[floor(x / COLUMN)] = [y, y, x, x]
+        elif y < span[0]:
             span[0], span[2] = y, x
         elif y > span[1]:
             span[1], span[3] = y, x
@@ -488,10 +487,13 @@ class PrintedPart:
         # Parts of the head reach upward without end, so a slab that this one covers adds nothing.
         if self.slabs:
             below, top = self.slabs[-1]
-            both = below if below.corners == outline.corners else Outline(outline.corners + below.corners)
-            if both is below or top == self.top or outline.nearly_fills(both):
-                outline = both
-                self.slabs.pop()
+            # The boxes tell for a thin wall, which has no area.
+            overreach = map(operator.sub, outline.box[:2] + below.box[2:], below.box[:2] + outline.box[2:])
+            if top == self.top or max(overreach) < SAME_PLACE:
+                both = Outline(outline.corners + below.corners)
+                if top == self.top or both.area() <= 1.002 * outline.area():
+                    outline = both
+                    self.slabs.pop()
         self.slabs.append((outline, self.top))
 
     def is_hit(self, part: ToolheadPart, a: Sequence[float], b: Sequence[float]) -> bool:
@@ -561,7 +563,7 @@ class Tracer:
                 if not self.fuse.fault:
                     self.record(target, True)
             elif self.part is not None:
-                span = self.part.spans.get(target[0] // COLUMN)
+                span = self.part.spans.get(floor(target[0] / COLUMN))
                 if span is None or not span[0] <= target[1] <= span[1]:
                     self.part.add(target[0], target[1])
         except Exception as error:
@@ -627,9 +629,9 @@ class Lift:
         if sideways:
             self.rise()
         if sideways or not returning:
-            floor = min(head.position()[2], self.top + head.clearance - head.drift[2])
+            lowest = min(head.position()[2], self.top + head.clearance - head.drift[2])
             self.displaced = True
-            head.move([target[0], target[1], max(target[2], floor), *target[3:]], speed)
+            head.move([target[0], target[1], max(target[2], lowest), *target[3:]], speed)
             speed = head.z_speed
         if returning:
             head.move(target, speed)
