@@ -31,6 +31,10 @@ microsteps: 16
 [extruder]
 microsteps: 16
 rotation_distance: 5
+pressure_advance: 0.04
+[input_shaper]
+shaper_freq_x: 50
+shaper_freq_y: 40
 [gcode_macro TAKE_FRAME]
 gcode:
   SAVE_GCODE_STATE NAME=frame

@@ -16,6 +16,7 @@ import re
 import threading
 import time
 import uuid
+from array import array
 from math import floor
 from typing import Any, Callable, Dict, Iterable, List, NamedTuple, Sequence, Tuple
 
@@ -42,7 +43,7 @@ MAX_MESH = 3.0  # the most that a bed mesh moves Z
 SLAB = 1.0  # the height for which a part has one outline
 COLUMN = 0.5  # an outline is right to within this
 OVERHANG = 2.0  # an extrusion that starts this near to a part belongs to it
-MAX_PARTS = 200
+MAX_PARTS, COLUMNS = 100, 2048  # the columns repeat after a metre
 RETURN_SPEED = 50.0
 # All of the head that is known without the agent.
 NOZZLE = {"name": "nozzle", "clearance": GRAZE, "outline": [[-1, -1], [1, -1], [1, 1], [-1, 1]]}
@@ -450,7 +451,10 @@ class PrintedPart:
     def __init__(self, start: Point, z: float) -> None:
         self.slabs: list[tuple[Outline, float]] = []  # each with its top
         # Of the slab that is being printed, by narrow column: the least and greatest Y, and the X of each.
-        self.spans: dict[int, list[float]] = {}
+        # Arrays, since this is looked at for every extrusion.
+        self.least, self.greatest = array("d", [math.inf]) * COLUMNS, array("d", [-math.inf]) * COLUMNS
+        self.least_x, self.greatest_x = array("d", [0.0]) * COLUMNS, array("d", [0.0]) * COLUMNS
+        self.is_open = False
         self.slab_began = self.top = z
         self.box: Box = (*start, *start)
 
@@ -461,13 +465,11 @@ class PrintedPart:
         return is_near and -GRAZE <= z - self.top <= MAX_LAYER
 
     def add(self, x: float, y: float) -> None:
-        span = self.spans.get(floor(x / COLUMN))
-        if span is None:
-            self.spans[floor(x / COLUMN)] = [y, y, x, x]
-        elif y < span[0]:
-            span[0], span[2] = y, x
-        elif y > span[1]:
-            span[1], span[3] = y, x
+        column, self.is_open = floor(x / COLUMN) % COLUMNS, True
+        if y < self.least[column]:
+            self.least[column], self.least_x[column] = y, x
+        if y > self.greatest[column]:
+            self.greatest[column], self.greatest_x[column] = y, x
         left, front, right, back = self.box
         if not (left <= x <= right and front <= y <= back):
             self.box = min(left, x), min(front, y), max(right, x), max(back, y)
@@ -480,10 +482,15 @@ class PrintedPart:
             self.top = z
 
     def _close_slab(self) -> None:
-        if not self.spans:
+        if not self.is_open:
             return
-        outline = Outline([(span[end + 2], span[end]) for span in self.spans.values() for end in (0, 1)])
-        self.spans.clear()
+        points, self.is_open = [], False
+        for place in range(floor(self.box[0] / COLUMN), floor(self.box[2] / COLUMN) + 1):
+            column = place % COLUMNS
+            if self.least[column] < math.inf:
+                points += [(self.least_x[column], self.least[column]), (self.greatest_x[column], self.greatest[column])]
+                self.least[column], self.greatest[column] = math.inf, -math.inf
+        outline = Outline(points)
         # Parts of the head reach upward without end, so a slab that this one covers adds nothing.
         if self.slabs:
             below, top = self.slabs[-1]
@@ -563,8 +570,8 @@ class Tracer:
                 if not self.fuse.fault:
                     self.record(target, True)
             elif self.part is not None:
-                span = self.part.spans.get(floor(target[0] / COLUMN))
-                if span is None or not span[0] <= target[1] <= span[1]:
+                column = floor(target[0] / COLUMN) % COLUMNS
+                if not self.part.least[column] <= target[1] <= self.part.greatest[column]:
                     self.part.add(target[0], target[1])
         except Exception as error:
             self.path_z = None
