@@ -114,7 +114,7 @@ impl Agent {
         if let Some(verdict) = self.cached_verdict(setting, &job.sha256).await {
             return Ok(verdict);
         }
-        let report = self.work(&turn, setting, job, &[], self.config.agent.check_time_limit.0).await?;
+        let report = self.work(&turn, setting, job, &["--for-host"], self.config.agent.check_time_limit.0).await?;
         let reach = match setting.macros.as_ref().filter(|macros| !macros.names().is_empty()) {
             Some(macros) => {
                 let (file, names) = (BufReader::new(std::fs::File::open(job.path())?), macros.names());

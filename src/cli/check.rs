@@ -29,6 +29,9 @@ pub struct Args {
     /// Also write where each move of the head ends, as CSV
     #[arg(long, value_name = "OUT")]
     moves: Option<PathBuf>,
+    /// Add to the JSON what only the agent's host needs
+    #[arg(long, hide = true)]
+    for_host: bool,
 }
 
 /// What `check` and `fix` both take.
@@ -97,7 +100,7 @@ pub fn spinner(doing: &'static str) -> ProgressBar {
     bar
 }
 
-pub fn run(Args { job, moves }: &Args) -> Outcome {
+pub fn run(Args { job, moves, for_host }: &Args) -> Outcome {
     let (config, klipper) = job.load()?;
     [&job.html, moves].into_iter().try_for_each(|out| job.guard_inputs(&config, out.as_deref()))?;
     let (setup, spinner) = (config.setup(klipper.as_ref()), spinner("checking"));
@@ -110,7 +113,8 @@ pub fn run(Args { job, moves }: &Args) -> Outcome {
     }
     spinner.finish_and_clear();
     if job.json {
-        print(&report::sorted_json(&CheckReport::new(&findings, &config.printer))?);
+        let report = CheckReport::new(&findings, &config.printer);
+        print(&report::sorted_json(&if *for_host { report.for_host(&findings) } else { report })?);
     } else {
         print(&report::check::text(&findings, &config.printer, &job.path.to_string_lossy(), &job.fix_command(&config)));
     }

@@ -29,7 +29,7 @@ pub struct CheckReport {
     /// The verdict is unknown only for where some macros move, which the Klipper extra can test as they do.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub guardable: bool,
-    /// Absent for a job that never goes back down to the bed.
+    /// Only for the host, and absent for a job that never goes back down to the bed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sequence: Option<Sequence>,
 }
@@ -86,8 +86,13 @@ impl CheckReport {
             warnings: Some(warnings(findings)),
             reason: reason(findings, printer),
             guardable: findings.verdict() == Verdict::Unknown && findings.uncertainties.iter().all(is_guarded),
-            sequence: Sequence::of(findings),
+            sequence: None,
         }
+    }
+
+    /// With what tells the Klipper extra whether to keep the outlines of the parts.
+    pub fn for_host(self, findings: &Findings) -> Self {
+        Self { sequence: Sequence::of(findings), ..self }
     }
 
     pub fn is_safe(&self) -> bool {
