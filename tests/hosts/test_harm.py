@@ -135,12 +135,12 @@ def test_an_override_resumes_in_a_position_that_the_user_has_measured(klipper):
     ],
     ids=["mesh", "purge line", "prime blob", "purge in mid-air"],
 )
-def test_a_job_of_one_object_is_not_taken_for_sequential(klipper, start):
+def test_a_job_of_one_object_is_not_taken_for_sequential(klipper, printers, start):
     # It stops at the low side of the mesh.
     walls = tower("only", 200, 200, 0.4 if "E" in start else 4) + "\nG1 X210 E0.5\nG1 Y205 E0.5\nPAUSE"
-    pause_in(klipper, job(start, walls))
-    last = next(move for move in reversed(klipper.moves()) if move.prints())
-    assert height(klipper) - last.height == pytest.approx(2 + 1.2 * ("MESH" in start))
+    pause_in(klipper, text := job(start, walls))
+    assert reset(printers[1]).print_job(text)["state"] == "paused"
+    assert [move.end for move in klipper.moves()[-3:]] == [move.end for move in printers[1].moves()[-3:]]
 
 
 def test_a_lower_tool_offset_is_not_taken_for_a_second_object(klipper):
