@@ -102,7 +102,7 @@ impl CheckReport {
 
 /// The extra also tests the file's own moves after a macro, until they have said again where the head is.
 fn is_guarded(doubt: &Uncertainty) -> bool {
-    doubt.is_guardable || doubt.message.contains(" may leave the head anywhere, and on line ")
+    doubt.is_guardable || doubt.message.contains(" may leave the head anywhere")
 }
 
 /// A verdict as the JSON spells it.
