@@ -1,6 +1,6 @@
 # shellcheck shell=bash
-# Sourced by the scripts beside it. `use_toolchain ARCH` installs what building for ARCH needs, on Debian 12,
-# and sets:
+# Sourced by the scripts beside it. `use_toolchain ARCH [--portable]` installs what building for ARCH needs, on
+# Debian 12, and sets:
 #   build   an array: the cargo command that builds for it
 #   out     the folder that holds cargo's `debug` and `release` for it
 #   runner  an array: what runs its programs on this machine
@@ -8,10 +8,13 @@
 # Libraries of other architectures are unpacked under target/cross, never installed: a multiarch install would
 # upgrade the system's own. Rust's standard library comes from rustup where that can add the target, and else from
 # Debian, with Debian's rustc. CROSS_RUST=debian or CROSS_RUST=rustup settles the choice.
+#
+# A portable program is linked by Zig against the glibc of Debian 11, and so runs there and on every later Debian.
 
 target_dir=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 cross_dir=$target_dir/cross
 host=$(dpkg --print-architecture)
+oldest_glibc=2.31
 
 die() {
     echo "$(basename "$0"): $*" >&2
@@ -86,9 +89,18 @@ EOF
     build+=("RUSTC=$root/rustc")
 }
 
+install_zig() {
+    local venv=$cross_dir/zig pins=(cargo-zigbuild==0.24.1 ziglang==0.15.2)
+    [ "$(cat "$venv/.installed" 2>/dev/null)" != "${pins[*]}" ] || return 0
+    need python3 python3-venv
+    python3 -m venv "$venv"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check "${pins[@]}"
+    echo "${pins[*]}" >"$venv/.installed"
+}
+
 # shellcheck disable=SC2034
 use_toolchain() {
-    local arch=$1 target gnu qemu
+    local arch=$1 portable=${2:-} target gnu qemu
     case $arch in
     amd64) target=x86_64-unknown-linux-gnu gnu=x86_64-linux-gnu qemu=x86_64 ;;
     arm64) target=aarch64-unknown-linux-gnu gnu=aarch64-linux-gnu qemu=aarch64 ;;
@@ -99,24 +111,32 @@ use_toolchain() {
     if [ "$arch" = "$host" ]; then
         need gcc g++ pkg-config libz3-dev
         build=(cargo build --locked) out=$target_dir runner=(env)
-        return
+        [ -n "$portable" ] || return 0
     fi
 
-    need gcc "gcc-${gnu/_/-}" "libc6-dev-$arch-cross" "libstdc++-12-dev-$arch-cross" qemu-user
-    local z3=$cross_dir/z3-$arch/usr/lib/$gnu
+    # In a folder of its own, so that the linker finds no newer libc beside it.
+    local z3=$cross_dir/z3-$arch/usr/lib/$gnu variable=${target//-/_}
     if [ ! -e "$z3/libz3.so" ]; then
         update_lists
         unpack "$cross_dir/z3-$arch" "libz3-4:$arch" "libz3-dev:$arch"
     fi
-    local variable=${target//-/_}
-    build=(env Z3_SYS_Z3_VERSION=4.8.12 Z3_NO_PKG_CONFIG=1 "Z3_LIBRARY_PATH_OVERRIDE=$z3"
-        "CC_$variable=$gnu-gcc" "CARGO_TARGET_${variable^^}_LINKER=$gnu-gcc")
-    case ${CROSS_RUST:-} in
-    debian) debian_rustc "$arch" ;;
-    rustup) rustup target add "$target" ;;
-    *) timeout 300 rustup target add "$target" 2>/dev/null || debian_rustc "$arch" ;;
-    esac
-    build+=(cargo build --locked --target "$target" --target-dir "$cross_dir/build")
+    build=(env Z3_SYS_Z3_VERSION=4.8.12 Z3_NO_PKG_CONFIG=1 "Z3_LIBRARY_PATH_OVERRIDE=$z3")
+    if [ "$arch" != "$host" ]; then
+        need gcc "gcc-${gnu/_/-}" "libc6-dev-$arch-cross" "libstdc++-12-dev-$arch-cross" qemu-user
+        case ${CROSS_RUST:-} in
+        debian) debian_rustc "$arch" ;;
+        rustup) rustup target add "$target" ;;
+        *) timeout 300 rustup target add "$target" 2>/dev/null || debian_rustc "$arch" ;;
+        esac
+        runner=("qemu-$qemu" -L "/usr/$gnu" -E "LD_LIBRARY_PATH=/usr/$gnu/lib:$z3")
+    fi
+    if [ -n "$portable" ]; then
+        install_zig
+        # libz3 brings its own C++ library.
+        build+=(CXXSTDLIB= "PATH=$cross_dir/zig/bin:$PATH" cargo-zigbuild build --target "$target.$oldest_glibc")
+    else
+        build+=("CC_$variable=$gnu-gcc" "CARGO_TARGET_${variable^^}_LINKER=$gnu-gcc" cargo build --target "$target")
+    fi
+    build+=(--locked --target-dir "$cross_dir/build")
     out=$cross_dir/build/$target
-    runner=("qemu-$qemu" -L "/usr/$gnu" -E "LD_LIBRARY_PATH=/usr/$gnu/lib:$z3")
 }
