@@ -78,7 +78,7 @@ pub struct Findings {
     pub fragile_travels: Vec<u64>,
     /// The job needs more than a lift.
     pub is_past_lifting: bool,
-    /// The sideways length of all extrusion that stands, summed along the axes: what a mend must keep.
+    /// The sideways length of all extrusion that stands, summed along the axes.
     pub path_length: f64,
     /// Whose reading of the job this is.
     pub firmware: Firmware,

@@ -11,7 +11,6 @@ mod homing;
 mod macros;
 mod motion;
 mod observer;
-mod one_hotend;
 pub mod state;
 mod still;
 pub mod table;

@@ -320,13 +320,19 @@ pub fn sounds_like_end(name: Name) -> bool {
 /// Whether a line of the job may leave another filament in the tool: any pause may.
 pub fn may_change_filament(name: Name, action: Action) -> bool {
     match (name, action) {
-        (Name::Code { letter: b'M', main: 701, .. }, _) => true,
+        // Loading, and the mixes of a mixing hotend.
+        (Name::Code { letter: b'M', main: 701 | 164..=166 | 567, .. }, _) => true,
         (Name::Word(_), Action::Opaque(_)) => {
             let name = name.text();
             let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
-            has(&["FILAMENT", "COLOR", "COLOUR", "SPOOL"])
-                && has(&["CHANGE", "LOAD", "SWAP", "SWITCH", "NEXT"])
-                && !has(&["UNLOAD", "LED", "LIGHT"])
+            let names_filament =
+                has(&["FILAMENT", "COLOR", "COLOUR", "SPOOL"]) && has(&["CHANGE", "LOAD", "SWAP", "SWITCH", "NEXT"]);
+            let picks_tool = has(&["CHANGE_TOOL", "SELECT_TOOL", "TOOL_LOAD", "LOAD_TOOL"]);
+            (names_filament || picks_tool) && !has(&["UNLOAD", "LED", "LIGHT"])
+        }
+        // These hand the extruder's moves to another motor.
+        (Name::Word(_), Action::Still) => {
+            matches!(&*name.text(), "SYNC_EXTRUDER_MOTION" | "SYNC_STEPPER_TO_EXTRUDER" | "SET_MIXING_EXTRUDER")
         }
         _ => action.pauses(),
     }

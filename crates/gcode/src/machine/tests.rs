@@ -59,6 +59,8 @@ fn a_pause_may_change_the_filament_of_the_tool_in_use() {
     let filaments = |lines| [0, 1].map(|tool| run(None, lines).outputs.tool(tool).filament);
     assert_eq!(filaments("M600|T1|PAUSE|FILAMENT_CHANGE|UNLOAD_FILAMENT|TIMELAPSE_TAKE_FRAME"), [1, 2]);
     assert_eq!(filaments("ACTIVATE_EXTRUDER EXTRUDER=extruder1|M600"), [0, 1]);
+    assert_eq!(filaments("MMU_CHANGE_TOOL TOOL=1|SELECT_TOOL T=1|SYNC_EXTRUDER_MOTION EXTRUDER=b|M165 A1"), [4, 0]);
+    assert_eq!(filaments("BEFORE_TOOL_CHANGE|TOOL_UNLOAD|SET_TOOL_TEMPERATURE"), [0, 0]);
 }
 
 #[test]

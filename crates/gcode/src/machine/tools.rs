@@ -26,7 +26,7 @@ impl Machine<'_> {
 
     /// Whether the printer is known to have no hotend of that tool's own, as with a filament changer.
     pub(super) fn shares_first_hotend(&self, tool: u8) -> bool {
-        self.setup.klipper.is_some_and(|klipper| !klipper.has_own_extruder(tool))
+        self.setup.has_one_hotend || self.setup.klipper.is_some_and(|klipper| !klipper.has_own_extruder(tool))
     }
 
     /// `M218`. A file that holds it is for Marlin, so it counts unless the printer is known to be Klipper.

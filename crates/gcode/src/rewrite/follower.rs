@@ -152,7 +152,6 @@ impl<'a> Follower<'a> {
         self.skip(line);
         let mut watcher = Watcher { step: Step::default(), is_wiping: &mut self.is_wiping, other };
         self.machine.run(line.text, &mut watcher).map_err(|fault| RewriteError::Read(fault, self.line))?;
-        self.machine.hand_over_hotend(self.before.0.tool);
         Ok(watcher.step)
     }
 }

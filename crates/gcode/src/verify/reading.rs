@@ -95,9 +95,7 @@ impl Reader<'_> {
         let (mut machine, mut step) = (Machine::new(self.setup, self.firmware), Step::default());
         while let Some(line) = lines.next_line()? {
             step.begin(&machine.state);
-            let tool = machine.state.motion.tool;
             machine.run(line.text, &mut step)?;
-            machine.hand_over_hotend(tool);
             if step.call.is_some() || !step.moves.is_empty() {
                 take(&step, &machine)?;
             }
