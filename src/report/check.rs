@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use anstyle::{AnsiColor, Style};
-use seqguard_gcode::{Collision, Findings, PrintedObject, Uncertainty, Verdict};
+use seqguard_gcode::{Collision, Findings, PrintedObject, Verdict};
 use seqguard_geometry::Printer;
 use serde::{Deserialize, Serialize};
 
@@ -85,7 +85,8 @@ impl CheckReport {
             collisions: Some(findings.collisions.iter().map(collision).collect()),
             warnings: Some(warnings(findings)),
             reason: reason(findings, printer),
-            guardable: findings.verdict() == Verdict::Unknown && findings.uncertainties.iter().all(is_guarded),
+            guardable: findings.verdict() == Verdict::Unknown
+                && findings.uncertainties.iter().all(|doubt| doubt.is_guardable),
             sequence: None,
         }
     }
@@ -98,11 +99,6 @@ impl CheckReport {
     pub fn is_safe(&self) -> bool {
         self.verdict == Verdict::Safe
     }
-}
-
-/// The extra also tests the file's own moves after a macro, until they have said again where the head is.
-fn is_guarded(doubt: &Uncertainty) -> bool {
-    doubt.is_guardable || doubt.message.contains(" may leave the head anywhere")
 }
 
 /// A verdict as the JSON spells it.

@@ -19,7 +19,8 @@ fn job(layer: &str, end: &str) -> String {
 fn the_printers_macros_decide_the_verdict() {
     let home = Home::new();
     let more = "[gcode_macro HIGH_END]\ngcode:\n  G0 Z50\n  PRINT_END\n\
-                [gcode_macro MOODY_END]\ngcode:\n  {% if printer.heater_bed.temperature > 50 %} HIGH_END {% endif %}\n";
+                [gcode_macro MOODY_END]\ngcode:\n  \
+                {% if printer.heater_bed.temperature > 50 %} HIGH_END {% else %} PRINT_END {% endif %}\n";
     home.write("printer.cfg", format!("[include {}]\n{more}", in_project("tests/fixtures/macros/printer.cfg")));
     home.ok(&["init", "--preset", "k1", "-o", "seqguard.toml"]);
     let cases = [("", "HIGH_END", 0), ("", "PRINT_END", 1), ("", "MOODY_END", 3), ("TAKE_PICTURE", "HIGH_END", 1)];

@@ -169,12 +169,8 @@ impl Doubts {
                  part before X and Y are set again. {way_out}; or {LIFT_IT}."
             )
         };
-        // The host watches the moves of macros, and not the job's own.
-        if line == *called && command != "G28" && !step.extrudes {
-            self.notes.add_guardable(command, *called, message);
-        } else {
-            self.notes.add(command, *called, message);
-        }
+        // The host also watches the job's own moves after a macro, until they have set X and Y again.
+        self.notes.add_guardable(command, *called, message);
         if step.extrudes { Weight::Lasting } else { Weight::Liftable }
     }
 }
