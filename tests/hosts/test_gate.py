@@ -193,8 +193,10 @@ def test_a_file_swapped_after_its_check_does_not_start(klipper):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert "x gantry" in refusal(klipper, start(path.name))
 
-    # Klipper holds the bad file open while a good one takes its name.
-    path.write_text(colliding_job())
+    # Klipper holds the bad file open while a good one takes its name. The agent has no verdict on it: the text is
+    # this test's own, and a file of this name is not checked as an upload.
+    path = klipper.gcodes / "held.txt"
+    path.write_text(colliding_job() + "; held open\n")
     klipper.gcode(f"M23 {path.name}")
     path.unlink()
     path.write_text(good)
