@@ -1,7 +1,8 @@
 //! Klipper's macros as a cache key.
 //!
-//! Their text changes only with a restart or a reload, but their variables can change every second. A verdict therefore depends
-//! only on the variables of those macros that the job can reach. Reach is judged by mention, which errs toward more.
+//! Their text changes only with a restart or a reload, but their variables can change every second. A verdict
+//! therefore depends only on the variables of those macros that the job can reach. Reach is judged by mention, which
+//! errs toward more.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufRead, Read};

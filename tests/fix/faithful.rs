@@ -47,7 +47,9 @@ fn random_jobs_keep_every_extrusion_with_its_state() {
         tubes.iter().for_each(|tube| _ = shift_of(&tube.name, &before, &after));
         let step = mended.report["mend"].as_str().unwrap().to_owned();
         if !["none", "lift"].contains(&step.as_str()) {
-            assert_eq!(mended.turns().len(), tubes.len(), "an object's run is broken: {:?}", mended.turns());
+            // The loops that prime a tool have no tag.
+            let turns = mended.turns().into_iter().skip_while(String::is_empty).count();
+            assert_eq!(turns, tubes.len(), "an object's run is broken: {:?}", mended.turns());
             let warnings = mended.report["warnings"].to_string();
             assert!(!warnings.contains("cancelling"), "{warnings}");
         }

@@ -192,6 +192,11 @@ pub fn slice(tubes: &[Tube], style: &Style) -> String {
         }
         if turn == 0 && (style.skirt || style.brims) {
             pen.say(";TYPE:Skirt/Brim");
+            if style.skirt && style.two_tools {
+                pen.say("T1");
+                pen.ring(around(9.6), 0.5, "skirt", false);
+                pen.say("T0");
+            }
             let skirt = style.skirt.then(|| (around(9.0), "skirt"));
             let brims = tubes
                 .iter()

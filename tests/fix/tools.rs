@@ -121,3 +121,23 @@ fn a_job_that_a_second_carriage_copies_is_not_taken_apart() {
     let run = Desk::new().try_fix(&format!("M605 S2 X117\n{}", three_by_layer()), &["--sequential"]);
     assert!(run.status == 1 && run.stdout.contains("second carriage"), "{}", run.stdout);
 }
+
+#[test]
+fn each_tool_that_a_skirt_primed_gets_loops_of_its_own() {
+    let tubes = [tube("a", 60.0, 100.0, 4.0), tube("b", 180.0, 100.0, 4.0)];
+    let job = slice(&tubes, &Style { by_layer: true, two_tools: true, skirt: true, ..Style::default() });
+    let job = with_script(&job.replace("G1 X100 E8 ; of purge\n", ""), "DOCK_{old}|T{new}");
+    for order in ["a,b", "b,a"] {
+        let file = &Desk::new().fix(&job, &["--sequential", "--order", order]).files[0];
+        let (mut tool, mut docked, mut primed) = ("0", "", Vec::new());
+        for line in file.lines().take_while(|line| !line.starts_with("EXCLUDE_OBJECT_START")) {
+            docked = line.strip_prefix("DOCK_").unwrap_or(docked);
+            if let Some(new) = line.strip_prefix('T') {
+                assert_eq!(docked, std::mem::replace(&mut tool, new), "{order}");
+            }
+            primed.extend((line.starts_with("G1 X") && line.contains(" E")).then_some(tool));
+        }
+        primed.dedup();
+        assert_eq!(primed, if order == "a,b" { ["0", "1"] } else { ["1", "0"] });
+    }
+}

@@ -61,14 +61,21 @@ impl Observer for Ways {
 }
 
 impl Machine<'_> {
+    /// Runs `work` on the present branch alone, and then puts the machine back as it was.
+    fn undoing<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (state, branches, depth) = (self.state.clone(), std::mem::take(&mut self.branches), self.calls.len());
+        let result = work(self);
+        self.calls.truncate(depth);
+        (self.state, self.branches) = (state, branches);
+        result
+    }
+
     /// Tries the macro of one of the job's moves. `None` if it goes one known way.
     pub(super) fn ways_of_move(&mut self, action: Action, name: &str, call: &Call) -> Option<Ways> {
-        let (state, branches, steps) = (self.state.clone(), std::mem::take(&mut self.branches), self.macro_steps);
-        let mut ways = Ways { is_arc: action != Action::Line, ..Ways::default() };
+        let (mut ways, steps) = (Ways { is_arc: action != Action::Line, ..Ways::default() }, self.macro_steps);
         // A limit that it runs into is reported when it is run for good.
-        let has_ended = self.call(action, name.to_owned(), call, &mut ways).is_ok();
-        self.calls.clear();
-        (self.state, self.branches, self.macro_steps) = (state, branches, steps);
+        let has_ended = self.undoing(|machine| machine.call(action, name.to_owned(), call, &mut ways).is_ok());
+        self.macro_steps = steps;
         (has_ended && ways.are_several).then_some(ways)
     }
 
@@ -78,8 +85,12 @@ impl Machine<'_> {
         phase: Phase,
         run: impl FnOnce(&mut Self, &mut Stirring) -> Result<(), Fault>,
     ) -> Trial {
-        let (state, branches, depth) = (self.state.clone(), std::mem::take(&mut self.branches), self.calls.len());
-        if depth == 0 {
+        self.undoing(|machine| machine.run_trial(phase, run))
+    }
+
+    fn run_trial(&mut self, phase: Phase, run: impl FnOnce(&mut Self, &mut Stirring) -> Result<(), Fault>) -> Trial {
+        let was_halted = self.state.memory.is_halted;
+        if self.calls.is_empty() {
             self.macro_steps_before_call = self.macro_steps;
         }
         let mut stirring = Stirring(false);
@@ -101,10 +112,8 @@ impl Machine<'_> {
         }
         let mut worlds = self.take_worlds(&stirring);
         worlds.retain(|world| !has_failed && world.memory.phase != Phase::Cancelled);
-        let may_resume = state.memory.is_halted && worlds.iter().any(|world| !world.memory.is_halted);
+        let may_resume = was_halted && worlds.iter().any(|world| !world.memory.is_halted);
         let after = self.unite(worlds, |_, _| true, &mut stirring).pop().unwrap_or(before);
-        self.calls.truncate(depth);
-        (self.state, self.branches) = (state, branches);
         Trial { may_move: stirring.0 || has_failed, may_resume, has_failed, after }
     }
 

@@ -8,7 +8,7 @@ use seqguard_geometry::{Convex, Rect, Vec2};
 use super::cooling::Cooling;
 use super::follower::Mark;
 use super::grouping::{Grouped, Owner};
-use super::prime::Prime;
+use super::prime::{Prime, Skirt};
 use super::survey::{Amount, Piece, Survey};
 use super::{Result, RewriteError};
 use crate::read::{Feature, Labels, dialect};
@@ -75,7 +75,8 @@ pub struct Itinerary<'j> {
     pub(super) is_interleaved: bool,
     /// The jobs that it takes objects from, each once for each copy of an object.
     pub(super) jobs: Vec<&'j Grouped<'j>>,
-    pub(super) prime: Option<Prime>,
+    /// For each tool that needs it, the first one first.
+    pub(super) primes: Vec<Prime>,
     /// What the user should know of the new job.
     pub warnings: Vec<String>,
 }
@@ -108,7 +109,7 @@ impl<'j> Itinerary<'j> {
             fixed: outside_pieces(survey, 0..survey.pieces.len()),
             is_interleaved: false,
             jobs: Vec::new(),
-            prime: None,
+            primes: Vec::new(),
             warnings: Vec::new(),
         })
     }
@@ -128,7 +129,7 @@ impl<'j> Itinerary<'j> {
             fixed: outside_pieces(&job.survey, job.first..job.last),
             is_interleaved: job.is_interleaved,
             jobs: Vec::new(),
-            prime: None,
+            primes: Vec::new(),
             warnings: Vec::new(),
         };
         let cooling = job.is_interleaved.then(|| Cooling::of(&job.survey));
@@ -155,28 +156,49 @@ impl<'j> Itinerary<'j> {
         }
     }
 
-    /// Primes the nozzle beside the first object, if a skirt did that and no longer comes first.
-    fn replace_skirt(&mut self, job: &Grouped) {
+    /// The tools that a skirt primed and that nothing else will, in the order of their use.
+    fn unprimed_tools<'s>(&self, job: &'s Grouped) -> Vec<(u8, &'s Skirt)> {
         let is_brim = |piece: &Piece| piece.is_loose && piece.start.state.annotations.feature != Feature::Support;
-        let needed = job.priming_skirt.as_ref().filter(|_| !self.visits.first().map(Visit::piece).is_some_and(is_brim));
+        let (mut seen, mut unprimed) = (Vec::new(), Vec::new());
+        for piece in self.visits.iter().map(Visit::piece) {
+            let tool = piece.start.state.motion.tool;
+            if seen.contains(&tool) {
+                continue;
+            }
+            let own = job.priming_skirt.iter().chain(&job.later_skirts).find(|skirt| skirt.tool() == tool);
+            let skirt = own.or(job.priming_skirt.as_ref().filter(|_| seen.is_empty()));
+            unprimed.extend(skirt.filter(|_| !is_brim(piece)).map(|skirt| (tool, skirt)));
+            seen.push(tool);
+        }
+        unprimed
+    }
+
+    /// Primes each tool beside the first object, if a skirt did that and no longer comes first.
+    fn replace_skirt(&mut self, job: &Grouped) {
+        let Some(first) = self.visits.first() else { return };
+        let (first_tool, needed) = (first.piece().start.state.motion.tool, self.unprimed_tools(job));
         let outlines: Vec<Convex> = self.placed().map(|(_, outline)| outline).chain(job.keep_out.clone()).collect();
         let printer = self.frame.source.setup.printer;
-        self.prime = needed.and_then(|skirt| Prime::around(&outlines[0], &outlines[1..], printer, skirt));
-        let dropped = || job.survey.pieces.iter().zip(&job.owners).filter(|(_, owner)| **owner == Owner::Nobody);
-        let what = match dropped().map(|(piece, _)| piece.amount.top).reduce(f64::max) {
+        let can_change = |from, to| from == to || job.tool_changes.route(from, to, first.index).is_ok();
+        let reachable =
+            needed.iter().filter(|(tool, _)| can_change(first_tool, *tool) && can_change(*tool, first_tool));
+        self.primes = (reachable.enumerate())
+            .filter_map(|(rank, &need)| Prime::around(&outlines[0], &outlines[1..], printer, need, rank))
+            .collect();
+        let dropped = job.survey.pieces.iter().zip(&job.owners).filter(|(_, owner)| **owner == Owner::Nobody);
+        let what = match dropped.map(|(piece, _)| piece.amount.top).reduce(f64::max) {
             Some(top) if top > 3.0 => "the skirt or draft shield round all the objects is dropped",
             Some(_) => "the skirt round all the objects is dropped",
-            None if needed.is_some() => "the skirt no longer comes first",
+            None if !needed.is_empty() => "the skirt no longer comes first",
             None => return,
         };
-        let first_tool = self.visits.first().map(|visit| visit.piece().start.state.motion.tool);
-        let has_other_tools = dropped().any(|(piece, _)| Some(piece.start.state.motion.tool) != first_tool)
-            && !job.tool_changes.is_empty();
-        let others = if has_other_tools { " See that each other tool is primed when it is taken up." } else { "" };
-        self.warnings.push(match (needed, &self.prime) {
-            (_, Some(_)) => format!("{what}; a loop round the first object primes the nozzle.{others}"),
-            (Some(_), None) => format!("{what}, and there is no room for another: prime the nozzle in the start code."),
-            (None, None) => format!("{what}.{others}"),
+        self.warnings.push(match needed.len() {
+            0 => format!("{what}."),
+            count if count > self.primes.len() => {
+                format!("{what}, and there is no room for another: prime each nozzle in the start code.")
+            }
+            1 => format!("{what}; a loop round the first object primes the nozzle."),
+            _ => format!("{what}; loops round the first object prime the nozzles."),
         });
     }
 

@@ -1,11 +1,15 @@
 //! Primes the nozzle where the job left that to a skirt that no longer comes first.
 
-use std::sync::Arc;
-
 use seqguard_geometry::{Convex, Printer, Vec2};
 
-/// How far each loop lies from the first object, from the outside in.
-const LOOPS: [f64; 4] = [3.6, 3.0, 2.4, 1.8];
+use super::follower::Mark;
+
+/// How far the innermost loop lies from the first object, and each further one from the last.
+const NEAREST: f64 = 1.8;
+const PITCH: f64 = 0.6;
+
+/// The most loops for one tool.
+const LOOPS: usize = 4;
 
 /// What a loop keeps from the bed's edge, from other objects and from areas to keep out of.
 const APART: f64 = 1.2;
@@ -19,18 +23,18 @@ const SHORTEST: f64 = 5.0;
 /// This much filament fills a nozzle, however long the skirt was.
 const ENOUGH: f64 = 12.0;
 
-/// How the job prints the skirt or brim that it begins with.
+/// How the job prints the skirt or brim that a tool begins with.
 #[derive(Clone, Debug)]
 pub struct Skirt {
-    pub z: f64,
-    pub feed: f64,
+    /// After its first line.
+    pub at: Mark,
     pub length: f64,
     pub filament: f64,
-    pub feature_line: Option<Arc<[u8]>>,
 }
 
-/// Lines round a plate's first object.
+/// One tool's lines round a plate's first object.
 pub struct Prime {
+    pub tool: u8,
     pub skirt: Skirt,
     /// Each has two points or more.
     pub paths: Vec<Vec<Vec2>>,
@@ -38,7 +42,14 @@ pub struct Prime {
 
 impl Prime {
     /// As much of the loops round `first` as is on the bed and off what is `taken`. `None` if there is no room at all.
-    pub fn around(first: &Convex, taken: &[Convex], printer: &Printer, skirt: &Skirt) -> Option<Self> {
+    /// The loops of `rank` other tools lie further in.
+    pub fn around(
+        first: &Convex,
+        taken: &[Convex],
+        printer: &Printer,
+        (tool, skirt): (u8, &Skirt),
+        rank: usize,
+    ) -> Option<Self> {
         let obstacles = || taken.iter().chain(&printer.keep_out).chain(&printer.bed.notches);
         let is_free = |point: Vec2| {
             printer.bed.outline.half_planes().all(|edge| edge.distance(point) < -APART)
@@ -46,7 +57,7 @@ impl Prime {
         };
         let (outline, mut paths) = (first.simplified(0.3), Vec::new());
         let mut wanted = skirt.filament.min(ENOUGH) / skirt.filament_per_mm();
-        for offset in LOOPS {
+        for offset in (0..LOOPS).rev().map(|index| NEAREST + PITCH * (rank * LOOPS + index) as f64) {
             let octagon = Convex::hull((0..8).map(|turn| Vec2::new(offset, 0.0).rotated(f64::from(turn) * 45.0)));
             for path in free_stretches(&outline.minkowski_sum(&octagon), is_free) {
                 let length: f64 = path.windows(2).map(|pair| (pair[1] - pair[0]).length()).sum();
@@ -56,11 +67,15 @@ impl Prime {
                 }
             }
         }
-        (!paths.is_empty()).then(|| Self { skirt: skirt.clone(), paths })
+        (!paths.is_empty()).then(|| Self { tool, skirt: skirt.clone(), paths })
     }
 }
 
 impl Skirt {
+    pub fn tool(&self) -> u8 {
+        self.at.state.motion.tool
+    }
+
     pub fn filament_per_mm(&self) -> f64 {
         self.filament / self.length
     }

@@ -93,7 +93,8 @@ const PAUSING: &str = "[gcode_macro PAUSE]|rename_existing: OLD_PAUSE|gcode:| OL
 fn a_timer_that_resumes_stands_in_for_the_user() {
     let sections = format!(
         "{PAUSING}[gcode_macro RESUME]|rename_existing: OLD_RESUME|gcode:| G1 X190| OLD_RESUME|\
-         [gcode_macro SNAP]|gcode:| OLD_PAUSE| UPDATE_DELAYED_GCODE ID=done DURATION=1|[delayed_gcode done]|gcode:| OLD_RESUME"
+         [gcode_macro SNAP]|gcode:| OLD_PAUSE| UPDATE_DELAYED_GCODE ID=done DURATION=1|\
+         [delayed_gcode done]|gcode:| OLD_RESUME"
     );
     assert_eq!([verdict(&sections, "G28", "SNAP"), verdict(&sections, "G28", "PAUSE")], [Safe, Collides]);
 }

@@ -73,6 +73,8 @@ pub struct Grouped<'a> {
     pub(super) tool_changes: ToolChanges,
     /// The skirt or brim that the job begins with, if nothing primes the nozzle before it.
     pub(super) priming_skirt: Option<Skirt>,
+    /// The skirts that prime its other tools.
+    pub(super) later_skirts: Vec<Skirt>,
     /// The purge lines.
     pub keep_out: Vec<Convex>,
     /// The job goes back and forth between objects.
@@ -138,7 +140,7 @@ impl<'a> Survey<'a> {
             paths::read(&self.source, &piece, &mut follower, |path| sorting.take(&piece, path, &likely))?;
         }
 
-        let Sorting { shapes, sorted, keep_out, skirt, .. } = sorting;
+        let Sorting { shapes, sorted, keep_out, skirt, later_skirts, .. } = sorting;
         let owners: Vec<Owner>;
         (self.pieces, owners) = sorted.into_iter().unzip();
         let is_printed = |owner: &Owner| *owner != Owner::Bed;
@@ -157,6 +159,7 @@ impl<'a> Survey<'a> {
         Ok(Grouped {
             tool_changes: ToolChanges::of(&self, &opening, last + 1)?,
             priming_skirt: skirt.filter(|_| first == 0 && self.custom.primed < PRIMES),
+            later_skirts,
             survey: self,
             owners,
             first,

@@ -22,13 +22,16 @@ pub(super) struct Sorting<'s> {
     pub keep_out: Vec<Convex>,
     /// The skirt or brim that the job begins with.
     pub skirt: Option<Skirt>,
+    /// The skirts of its other tools.
+    pub later_skirts: Vec<Skirt>,
     /// The last path was split between objects, so its wipe and the travel after it may run over any of them.
     was_shared: bool,
 }
 
 impl<'s> Sorting<'s> {
     pub fn new(judge: Judge<'s>, shapes: Vec<StackBuilder>) -> Self {
-        Self { judge, shapes, sorted: Vec::new(), keep_out: Vec::new(), skirt: None, was_shared: false }
+        let (sorted, keep_out, later_skirts) = Default::default();
+        Self { judge, shapes, sorted, keep_out, skirt: None, later_skirts, was_shared: false }
     }
 
     /// Takes one path of a piece. `likely` are the groups that it can belong to.
@@ -46,7 +49,7 @@ impl<'s> Sorting<'s> {
                 }
             };
             if owner == Owner::Nobody || (owner != Owner::Bed && !has_begun) {
-                self.learn_skirt(&stroke, has_begun);
+                self.learn_skirt(&stroke);
             }
             self.add(piece, stroke, owner, std::mem::take(&mut breaks));
         }
@@ -59,13 +62,20 @@ impl<'s> Sorting<'s> {
         self.sorted.push((piece, Owner::Group(group)));
     }
 
-    fn learn_skirt(&mut self, stroke: &Stroke, has_begun: bool) {
+    fn learn_skirt(&mut self, stroke: &Stroke) {
         let (motion, annotations) = (&stroke.end.state.motion, &stroke.end.state.annotations);
-        if !has_begun && self.skirt.is_none() && motion.at.z <= ON_THE_BED && annotations.feature != Feature::Support {
-            let feature_line = annotations.feature_line.clone();
-            self.skirt = Some(Skirt { z: motion.at.z, feed: motion.feed, length: 0.0, filament: 0.0, feature_line });
+        let is_new = self.skirt.iter().chain(&self.later_skirts).all(|skirt| skirt.tool() != motion.tool);
+        if is_new && motion.at.z <= ON_THE_BED && annotations.feature != Feature::Support {
+            let skirt = Skirt { at: stroke.end.clone(), length: 0.0, filament: 0.0 };
+            match self.sorted.iter().find(|(_, owner)| *owner != Owner::Bed) {
+                None => self.skirt = Some(skirt),
+                Some((first, _)) if first.start.state.motion.tool != motion.tool => self.later_skirts.push(skirt),
+                Some(_) => {}
+            }
         }
-        if let Some(skirt) = self.skirt.as_mut().filter(|skirt| skirt.z == motion.at.z) {
+        let is_continued =
+            |skirt: &&mut Skirt| skirt.tool() == motion.tool && skirt.at.state.motion.at.z == motion.at.z;
+        if let Some(skirt) = self.skirt.iter_mut().chain(&mut self.later_skirts).find(is_continued) {
             skirt.length += stroke.moves.iter().map(|step| (step.to - step.from).xy().length()).sum::<f64>();
             skirt.filament += stroke.moves.iter().map(|step| step.fed).sum::<f64>();
         }

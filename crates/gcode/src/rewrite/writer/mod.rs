@@ -2,6 +2,7 @@
 
 mod between;
 mod copy;
+mod priming;
 mod travel;
 
 use std::io::Write;
@@ -14,7 +15,6 @@ use super::gap;
 use super::grouping::Owner;
 use super::itinerary::{Itinerary, Visit};
 use super::origins::Origins;
-use super::prime::Prime;
 use super::restore::{self, Wait};
 use super::source::END;
 use super::survey::{Piece, Survey};
@@ -175,8 +175,8 @@ impl Writer<'_> {
             is_same_object && !goes_away && !changes_tool && previous.is_some_and(|previous| previous.by == visit.by);
         let height =
             if is_local { self.object_top.max(target.z) + HOP } else { self.tallest.max(target.z) + CLEARANCE };
-        let prime = self.itinerary.prime.as_ref().filter(|_| previous.is_none());
-        let landing = prime.map_or(target.xy(), |prime| prime.paths[0][0] - start.state.motion.nozzle);
+        let primes = if previous.is_none() { &self.itinerary.primes[..] } else { &[] };
+        let landing = primes.first().map_or(target.xy(), |prime| prime.paths[0][0] - start.state.motion.nozzle);
         let before = Arc::clone(&self.printer.machine.state.outputs);
         self.rise(height)?;
         if !goes_away {
@@ -191,8 +191,8 @@ impl Writer<'_> {
         }
         let wait = self.wait_before(previous, visit, &before);
         self.restore_settings(survey, start, if changes_tool { wait.max(Wait::Nozzle) } else { wait })?;
-        if let Some(prime) = prime {
-            self.prime(prime)?;
+        if !primes.is_empty() {
+            self.prime_tools(primes, visit, height)?;
             self.cross(target.xy())?;
         }
         self.descend(target.z)?;
@@ -221,23 +221,6 @@ impl Writer<'_> {
             None => restore::heat_differs(before, &wanted.outputs),
         };
         if waits_for_all { Wait::Both } else { Wait::needed(before, &wanted.outputs, wanted.motion.tool) }
-    }
-
-    /// Prints the loops that stand in for a skirt, and ends above them.
-    fn prime(&mut self, Prime { skirt, paths }: &Prime) -> Result<()> {
-        let (first_line, nozzle) = (self.origins.count + 1, self.printer.machine.state.motion.nozzle);
-        skirt.feature_line.iter().try_for_each(|line| self.say(line))?;
-        for path in paths {
-            self.cross(path[0] - nozzle)?;
-            self.descend(skirt.z)?;
-            self.draw_back_to(Retraction::default(), 0.0)?;
-            self.set_feed(skirt.feed)?;
-            path[1..].iter().try_for_each(|&point| self.extrude_to(point - nozzle, skirt.filament_per_mm()))?;
-            self.retract()?;
-            self.rise(skirt.z + HOP)?;
-        }
-        self.claim.prime = first_line..self.origins.count + 1;
-        Ok(())
     }
 
     fn end_code(&mut self, last: Option<&Visit>) -> Result<()> {
