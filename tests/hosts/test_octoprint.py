@@ -188,27 +188,77 @@ def test_after_homing_z_the_lift_is_absolute_and_after_m84_there_is_none(octopri
     assert not [line for line in after if "Z" in line]
 
 
-def test_without_the_agent_guard_prints_until_the_head_would_go_down(octoprint, agent):
+@pytest.fixture
+def guard_without_agent(octoprint):
     octoprint.post("settings", plugins={"seqguard": {"on_missing_agent": "guard"}})
-    try:
-        with agent.stopped():
-            octoprint.upload("flat.gcode", marlin(tower("only", 100, 100, 2)), start=True)
-            wait_printed(octoprint, "flat.gcode")
-            octoprint.wait_state("Operational")
-            octoprint.mark = len(octoprint.sent())
-            octoprint.upload("late.gcode", text := clear_job(), start=True)
-            assert "has not been checked" in notice(octoprint, "paused")["reason"]
-            octoprint.wait_state("Paused")
-            octoprint.post("job", command="pause", action="resume")
-            wait_for(lambda: "has not been checked" not in notice(octoprint, "paused")["reason"], "the refusal")
-            octoprint.wait_state("Paused")
-            assert sent(octoprint).count("G1 Z0.4") == 1
+    yield
+    octoprint.post("settings", plugins={"seqguard": {"on_missing_agent": "refuse"}})
+
+
+def test_without_the_agent_guard_prints_until_the_head_would_go_down(octoprint, agent, guard_without_agent):
+    with agent.stopped():
+        octoprint.upload("flat.gcode", marlin(tower("only", 100, 100, 2)), start=True)
+        wait_printed(octoprint, "flat.gcode")
+        octoprint.wait_state("Operational")
+        octoprint.mark = len(octoprint.sent())
+        octoprint.upload("late.gcode", text := clear_job(), start=True)
+        assert "has not been checked" in notice(octoprint, "paused")["reason"]
+        octoprint.wait_state("Paused")
         octoprint.post("job", command="pause", action="resume")
-        wait_printed(octoprint, "late.gcode")
-    finally:
-        octoprint.post("settings", plugins={"seqguard": {"on_missing_agent": "refuse"}})
+        wait_for(lambda: "has not been checked" not in notice(octoprint, "paused")["reason"], "the refusal")
+        octoprint.wait_state("Paused")
+        assert sent(octoprint).count("G1 Z0.4") == 1
+    octoprint.post("job", command="pause", action="resume")
+    wait_printed(octoprint, "late.gcode")
     own = [line for line in text.splitlines() if line.startswith("G1 Z0") or "E0.5" in line]
     assert [line for line in sent(octoprint) if line in own] == own
+
+
+def assert_sent_whole(octoprint, text):
+    own = [line for line in text.splitlines() if line.startswith("G1 ")]
+    assert [line for line in sent(octoprint) if line in own] == own
+
+
+@pytest.mark.parametrize("method", ["job_line", "other_line", "_return_to_job"])
+def test_a_fault_in_the_plugin_switches_the_lift_off_and_the_print_goes_on(octoprint, method):
+    octoprint.upload(f"{method}.gcode", text := clear_job(f"@rig_break Lift.{method}\n@pause"), start=True)
+    octoprint.wait_state("Paused")
+    octoprint.post("job", command="pause", action="resume")
+    wait_printed(octoprint, f"{method}.gcode")
+    assert_sent_whole(octoprint, text)
+    assert f"{method}'). The lift is off until the next print" in notice(octoprint, "warning")["reason"]
+
+    octoprint.wait_state("Operational")
+    assert pause_and_send(octoprint, clear_job("@pause"), "G1 X9 Z1") == ["G1 X9.00000"]
+
+
+@pytest.mark.parametrize("method", ["job_line", "other_line"])
+def test_a_fault_loses_no_line_of_a_job_that_waits_for_its_check(octoprint, agent, guard_without_agent, method):
+    with agent.stopped():
+        octoprint.upload(f"held-{method}.gcode", text := clear_job(), start=True)
+        octoprint.wait_state("Paused")
+        octoprint.post("printer/command", commands=[f"@rig_break Lift.{method}", "M117 broken"])
+        wait_for(lambda: "M117 broken" in sent(octoprint), "the commands")
+    octoprint.post("job", command="pause", action="resume")
+    wait_printed(octoprint, f"held-{method}.gcode")
+    assert_sent_whole(octoprint, text)
+    assert method in notice(octoprint, "warning")["reason"]
+
+
+def test_a_cancel_goes_through_a_fault(octoprint):
+    pause_and_send(octoprint, clear_job("@pause"), "@rig_break Lift.end")
+    assert sent(octoprint)[-2:] == SCRIPTS["afterPrintCancelled"].splitlines()
+    assert "Internal error" in notice(octoprint, "warning")["reason"]
+
+
+def test_a_fault_at_the_gate_refuses_that_start_and_says_so(octoprint):
+    octoprint.post("printer/command", commands=["@rig_break AgentLink.ask"])
+    octoprint.upload("faulty.gcode", clear_job(), start=True)
+    assert "cannot be checked" in notice(octoprint, "refused")["reason"]
+    octoprint.wait_state("Operational")
+    assert sent(octoprint) == []
+    octoprint.post("job", command="start")
+    wait_printed(octoprint, "faulty.gcode")
 
 
 def test_the_next_plate_is_offered_by_name(octoprint):

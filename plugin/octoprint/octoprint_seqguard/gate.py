@@ -8,10 +8,12 @@ import os
 import threading
 import time
 import uuid
-from typing import Any, Callable
+from typing import Any, Callable, TypeVar
 
 from .lift import Lift
 from .link import PROTOCOL, AgentLink, Json
+
+Result = TypeVar("Result")
 
 LOG = logging.getLogger("octoprint.plugins.seqguard")
 MAX_TICKETS, MAX_PLATES = 16, 256
@@ -137,27 +139,36 @@ class Gate:
                 self._stop(comm, job)
                 return (None,)
             return NOTHING if tags & JOB_SCRIPTS and job.name else None
-        if job.lift is None or not ("source:file" in tags or comm.isBusy()):
+        if "source:file" in tags:
+            lines: list[str] | None = self._job_line(job, line)
+        elif comm.isBusy():
+            lines = self._attempt(job, lambda lift: [*lift.end(), line] if line == NOTHING else lift.other_line(line))
+        else:
             return None
-        try:
-            lines = self._route(job, job.lift, line, is_own="source:file" in tags)
-        except Exception as error:
-            LOG.exception("cannot follow %r", line)
-            lines, job.lift, job.held = [*job.held, line] if "source:file" in tags else [line], None, []
-            self._announce("warning", job.name, f"Internal error {error!r}: the lift is off until the next print.", {})
-        return None if lines == [line] else lines
+        return lines if lines and lines != [line] else None
 
-    def _route(self, job: Job, lift: Lift, line: str, is_own: bool) -> list[str]:
-        if not is_own:
-            return [*lift.end(), line] if line == NOTHING else lift.other_line(line)
-        if job.unchecked and (job.held or lift.goes_down(line)):
+    def _job_line(self, job: Job, line: str) -> list[str]:
+        if job.unchecked and (job.held or self._attempt(job, lambda lift: lift.goes_down(line))):
             if not job.held:
                 why = "The head is about to go down beside a finished part, and the job has not been checked."
                 self._announce("paused", job.name, f"{why} {NO_AGENT} Then resume.", {})
             job.held.append(line)
-            return [*lift.hold(), "@pause"]
+            return [*(self._attempt(job, lambda lift: lift.hold()) or []), "@pause"]
         own, job.held = [*job.held, line], []
-        return [sent for line in own for sent in lift.job_line(line)]
+        return self._attempt(job, lambda lift: [sent for line in own for sent in lift.job_line(line)]) or own
+
+    def _attempt(self, job: Job, work: Callable[[Lift], Result]) -> Result | None:
+        """The result of work for the lift, or None if a fault has switched it off. The print goes on without it."""
+        if job.lift is None:
+            return None
+        try:
+            return work(job.lift)
+        except Exception as error:
+            LOG.exception("the lift has failed")
+            job.lift = None
+            off = "The lift and the guard are" if job.unchecked else "The lift is"
+            self._announce("warning", job.name, f"Internal error {error!r}. {off} off until the next print.", {})
+            return None
 
     def _check_late(self, comm: Any, job: Job) -> None:
         """For a job that began without the agent. If it stays unchecked, its next line pauses it again."""
@@ -173,8 +184,11 @@ class Gate:
                 job.unchecked = answer is None or not (verdict == "safe" or choice == "warn")
                 if job.unchecked:
                     self._announce("paused", job.name, finding(answer) if answer else NO_AGENT, {})
-            if not job.unchecked:
+            if not job.unchecked and job.lift is not None:
                 self.take_dismiss()
+        except Exception as error:
+            LOG.exception("cannot check %r", job.name)
+            self._announce("paused", job.name, finding({"error": error}), {})
         finally:
             comm.set_job_on_hold(False)
 

@@ -23,6 +23,8 @@ class OctoPrint(Process):
         source = shutil.copytree(ROOT / "plugin/octoprint", folder / "source")
         install = ["install", "-q", "--no-index", "--no-deps", "--no-build-isolation", "--target", folder / "site"]
         subprocess.run([tool("octoprint", "pip"), *install, source], check=True)
+        (folder / "plugins").mkdir()
+        shutil.copy(ROOT / "tests/hosts/rig/octoprint_rig_break.py", folder / "plugins")
         printer = {"enabled": True, "throttle": 0.001, "simulated_errors": []}
         config = {
             "accessControl": {"autologinLocal": True, "autologinAs": "rig", "autologinHeadsupAcknowledged": True},
