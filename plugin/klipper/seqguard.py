@@ -1269,7 +1269,7 @@ class Plates:
         self.reported = ""  # the latest file to be reported, unless it has been printed since
         self.due = ""  # the next plate of a mended job that has been begun
         self.printing = ""
-        self.bed_is_used = False
+        self.bed_is_used = True  # nobody knows what was printed before Klipper's service started
 
     def note_report(self, name: str, outputs: list[str]) -> None:
         self.reported = name
@@ -1308,6 +1308,10 @@ class Plates:
         return self.describe(copies[0]) if copies else f"Next is {name}, or its mended copy if it is not safe."
 
 
+# A RESTART builds all of Klipper's objects anew. It does not clear the bed.
+PLATES = Plates()
+
+
 class Job:
     """An open file that has passed the gate."""
 
@@ -1328,7 +1332,7 @@ class SeqGuard:
             option: config.getchoice(option, {choice: choice for choice in choices}, "refuse")
             for option, choices in POLICIES.items()
         }
-        self.fuse, self.plates, self.macros = Fuse(self.printer), Plates(), ReloadedMacros(self.printer)
+        self.fuse, self.plates, self.macros = Fuse(self.printer), PLATES, ReloadedMacros(self.printer)
         self.console = Console(self.gcode, self.plates)
         self.agent, self.motion = AgentLink(config, self.fuse), Motion(config, self.fuse, self.console)
         self.cover: Cover | None = None  # of the start or resume that is at the gate

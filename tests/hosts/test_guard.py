@@ -1,10 +1,8 @@
-"""The shipped seqguard.cfg: macros that no checker can follow, a missing agent, and the plates of a mended job."""
-
-import re
+"""The shipped seqguard.cfg: macros that no checker can follow, and a missing agent."""
 
 import pytest
-from rig import ROOT, KlipperError, wait_for
-from rig.agent import assert_parts_cleared, clear_job, colliding_job, job, tower
+from rig import ROOT, KlipperError
+from rig.agent import assert_parts_cleared, clear_job, job, tower
 from rig.broker import Sender
 from rig.configs import CLIENT, MESH, slope
 from rig.klipper import MAINLINE
@@ -190,62 +188,6 @@ def test_a_colliding_job_that_started_without_the_agent_is_not_resumed(klipper, 
     with pytest.raises(KlipperError, match="was not resumed.*x gantry"):
         klipper.gcode("RESUME")
     assert "_PRINT" not in klipper.moonraker.console().rpartition("prompt_begin")[2]
-
-
-def buttons(output):
-    return re.findall(r"// action:prompt_footer_button [^|]+\|([^|]+)\|", output.rpartition("prompt_begin")[2])
-
-
-def test_print_mended_offers_each_next_plate_by_name_and_asks_for_the_bed(klipper):
-    # Each is so long and tall that it takes a plate.
-    def wall(name, x):
-        return tower(name, x, 5, 30).replace(" Y15 ", " Y295 ").replace(f"X{x + 10} ", f"X{x + 3} ")
-
-    walls = [wall(name, x) for name, x in (("a", 50), ("b", 150), ("c", 250))]
-    with pytest.raises(KlipperError, match="was not started"):
-        klipper.print_job(job(*walls), "walls.gcode")
-    klipper.gcode("SEQGUARD_FIX FILENAME=walls.gcode")
-    klipper.gcode("PRINT_MENDED")
-    assert klipper.wait_state("complete")["filename"] == "walls-mended-plate1.gcode"
-
-    for _ in range(2):
-        asked = klipper.gcode("PRINT_MENDED")
-        assert "prompt_begin Is the bed clear?" in asked and "walls-mended-plate2.gcode: plate 2 of 3" in asked
-        assert klipper.status("print_stats")["filename"] == "walls-mended-plate1.gcode"
-    yes, _ = buttons(asked)
-    klipper.gcode(yes)
-    assert klipper.wait_state("complete")["filename"] == "walls-mended-plate2.gcode"
-    with pytest.raises(KlipperError, match="out of date"):
-        klipper.gcode(yes)
-
-    klipper.gcode("BED_IS_CLEAR\nPRINT_MENDED")
-    assert klipper.wait_state("complete")["filename"] == "walls-mended-plate3.gcode"
-    with pytest.raises(KlipperError, match="no job is waiting"):
-        klipper.gcode("PRINT_MENDED")
-
-
-def test_print_mended_does_not_repeat_a_finished_job_and_asks_before_a_new_one(klipper):
-    assert klipper.print_job(clear_job(), "done.gcode")["state"] == "complete"
-    with pytest.raises(KlipperError, match="no job is waiting"):
-        klipper.gcode("PRINT_MENDED")
-    klipper.moonraker.upload("later.gcode", colliding_job())
-    wait_for(lambda: "later.gcode collides" in klipper.moonraker.console(), "the notice")
-    assert "prompt_text Next is later-mended.gcode" in klipper.gcode("PRINT_MENDED")
-    assert klipper.status("print_stats")["filename"] == "done.gcode"
-
-
-def test_a_dialog_that_has_outlived_a_restart_closes_and_starts_nothing(klipper, agent):
-    with pytest.raises(KlipperError, match="was not started"):
-        klipper.print_job(colliding_job(), "stale.gcode")
-    wait_for(lambda: "prompt_text The mended copy is stale-" in klipper.moonraker.console(), "the dialog")
-    print_it, cancel = buttons(klipper.moonraker.console())
-    session = klipper.status("seqguard")["session"]
-    klipper.moonraker.post("printer/restart")
-    wait_for(lambda: klipper.ready() and klipper.status("seqguard")["session"] != session, "the restart")
-    klipper.moonraker.wait_ready()
-    assert klipper.gcode(cancel) == "// action:prompt_end"
-    with pytest.raises(KlipperError, match="out of date"):
-        klipper.gcode(print_it)
 
 
 @pytest.mark.skipif(bool(MAINLINE), reason="only Kalico has RELOAD_GCODE_MACROS")

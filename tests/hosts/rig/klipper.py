@@ -63,7 +63,7 @@ class Klipper(Process):
         source = Path(MAINLINE, "klippy") if MAINLINE else next(VENVS.glob("kalico/lib/*/site-packages/klippy"))
         extras = self.folder / "source/klippy" / ("extras" if MAINLINE else "plugins")
         extras.mkdir(parents=True)
-        ours = [Path(__file__).with_name("rig_recorder.py"), *ROOT.glob("plugin/klipper/*.py")]
+        ours = [*Path(__file__).parent.glob("rig_*.py"), *ROOT.glob("plugin/klipper/*.py")]
         for entry in source.iterdir():
             if entry.name == "extras" != extras.name:
                 shutil.copytree(entry, extras.parent / entry.name, copy_function=os.symlink)
@@ -147,6 +147,13 @@ class Klipper(Process):
         (self.gcodes / "job.gcode").write_text(job)
         self.forget_moves()
         self.gcode("SEQGUARD_OVERRIDE FILENAME=job.gcode\nSDCARD_PRINT_FILE FILENAME=job.gcode")
+
+    def restart_in_place(self):
+        """Klipper's own RESTART, which keeps its process. It needs the extra and Moonraker."""
+        session = self.status("seqguard")["session"]
+        self.moonraker.post("printer/restart")
+        wait_for(lambda: self.ready() and self.status("seqguard").get("session", session) != session, "the restart")
+        self.moonraker.wait_ready()
 
     def position(self):
         return self.status("toolhead")["position"][:3]
