@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """What the Klipper extra costs, as a ratio to the same Klipper without it in the same run.
 
-    SEQGUARD_BIN=target/release/seqguard .venvs/tools/bin/python benches/guard.py [--rounds 5]
+    SEQGUARD_BIN=target/release/seqguard .venvs/tools/bin/python benches/guard.py [--rounds 5 | --calls]
 
 PrusaSlicer slices the jobs, with a macro at each layer that parks and comes back. Three Kalicos print each at the same
 time on one core, so that whatever else the machine does slows them alike. Two lack the extra: their ratio is the noise.
+--calls counts calls of Python functions instead, which a busy machine does not change.
 scripts/test installs all that it needs.
 """
 
@@ -24,6 +25,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests/hosts"))
 rig, jobs = (importlib.import_module(name) for name in ("rig", "rig.agent"))
 
 CONFIG = """
+[rig_counter]
 [stepper_x]
 microsteps: 16
 [stepper_y]
@@ -78,14 +80,34 @@ def print_on_all(printers: list[Any], name: str) -> list[float]:
         klipper.gcode(f"SDCARD_PRINT_FILE FILENAME={name}")
     while any(klipper.state() == "printing" for klipper in printers):
         time.sleep(1)
-    assert [klipper.state() for klipper in printers] == ["complete"] * 3
+    assert [klipper.state() for klipper in printers] == ["complete"] * len(printers)
     return [cpu_seconds(klipper) - start for klipper, start in zip(printers, before, strict=True)]
+
+
+def report_calls(printers: list[Any], name: str) -> None:
+    for klipper in printers:
+        klipper.call("rig/count")
+    print_on_all(printers, name)
+    guarded, bare = (klipper.call("rig/counted") for klipper in printers)
+    own = sum(count for function, count in guarded.items() if function.startswith("seqguard.py:"))
+    saved = bare["gcode.py:run_script"] - guarded.get("gcode.py:run_script", 0)
+    total = sum(bare.values())
+    print(f"  Klipper makes {total} calls. The extra makes {own} and saves {saved}: {(own - saved) / total:+.2%}")
+
+
+def report_times(printers: list[Any], name: str, rounds: int) -> None:
+    runs = [print_on_all(printers, name) for _ in range(rounds)]
+    print(f"  Klipper takes {statistics.median(run[1] for run in runs):.1f} s of CPU")
+    for label, column in (("with the extra", 0), ("without, again", 2)):
+        ratios = sorted(run[column] / run[1] for run in runs)
+        print(f"  {label}: {statistics.median(ratios):.3f} times that ({ratios[0]:.3f} to {ratios[-1]:.3f})")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rounds", type=int, default=5)
-    rounds = parser.parse_args().rounds
+    parser.add_argument("--calls", action="store_true")
+    options = parser.parse_args()
     rig.isolate()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -106,14 +128,12 @@ def main() -> None:
                 subprocess.run([*slicer, *SLICER, *flags], check=True, capture_output=True)
                 for klipper in printers:
                     (klipper.gcodes / job.name).write_bytes(job.read_bytes())
-                runs = [print_on_all(printers, job.name) for _ in range(rounds)]
+                print(f"{kind}, {len(job.read_text().splitlines())} lines:", flush=True)
+                if options.calls:
+                    report_calls(printers[:2], job.name)
+                else:
+                    report_times(printers, job.name, options.rounds)
                 assert printers[0].status("seqguard")["fault"] == ""
-                lines, alone = job.read_text().count("\n"), statistics.median(run[1] for run in runs)
-                print(f"{kind}: {lines} lines take Klipper {alone:.1f} s of CPU")
-                for name, column in (("with the extra", 0), ("without, again", 2)):
-                    ratios = sorted(run[column] / run[1] for run in runs)
-                    spread = f"{ratios[0]:.3f} to {ratios[-1]:.3f}"
-                    print(f"  {name}: {statistics.median(ratios):.3f} times that ({spread})", flush=True)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,8 @@ RETURN_SPEED = 50.0
 # All of the head that is known without the agent.
 NOZZLE = {"name": "nozzle", "clearance": GRAZE, "outline": [[-1, -1], [1, -1], [1, 1], [-1, 1]]}
 PLAIN_LINES = ("G1 ", "G0 ", "G2 ", "G3 ", "G92 E", ";")
+# Only their own Z changes the height of the head. Slicers write them many times in each layer.
+LEVEL_LINES = (*PLAIN_LINES, "M204 ", "M205 ", "M106 ", "M107", "M73 ", "SET_VELOCITY_LIMIT ", "SET_PRESSURE_ADVANCE ")
 MOVE_LINE = re.compile(r"\s*(N\d+\s*)?G[0-3](?![\d._])", re.IGNORECASE)
 
 # What this file uses of [virtual_sdcard] beyond its G-code commands.
@@ -556,8 +558,29 @@ class Tracer:
         self.head.attach(self.move)
         self.gcode_move, self.toolhead, self.real_move = gcode_move, self.head.klipper, self.head.real_move
 
+    def step_aside(self) -> bool:
+        """Lets moves go straight to the toolhead, unless another extra has come to stand in front of this one."""
+        if self.toolhead.move != self.move:
+            return False
+        self._swap(self.move, self.real_move)
+        return True
+
+    def step_in(self) -> None:
+        self._swap(self.real_move, self.move)
+
+    def _swap(self, old: object, new: object) -> None:
+        if self.toolhead.move == old:
+            self.toolhead.move = new
+        if self.gcode_move.move_with_transform == old:  # Klipper's copy of it, for a printer without a bed mesh
+            self.gcode_move.move_with_transform = new
+
+    def is_on_top_layer(self) -> bool:
+        """Whether the head stands at a height that has been noted, with nothing above it."""
+        z = self.gcode_move.last_position[2] - self.gcode_move.homing_position[2]
+        return bool(z == self.layers.latest == self.layers.travel >= self.layers.top)
+
     def move(self, target: list[float], speed: float) -> None:
-        """Runs for every move of every job. Most only continue an extrusion at its height, so that way is short."""
+        """Runs for every move of a sequential job. Most only continue an extrusion, so that way is short."""
         if not self.is_direct:
             self.route(target, speed)
             return
@@ -823,6 +846,8 @@ class Motion:
         self.astray: set[str] = set()  # the axes that a macro has moved and the file has not yet set again
         self.left_from: list[float] = []  # where the head stood before that macro
         self.is_plain = False  # the file's next straight move needs no care
+        self.is_aside = False  # the tracer is, for the rest of a layer
+        self.is_off_layer = False  # meanwhile the head hops, or is on its way to the next layer
         self.away = self.failed = self.cancelling = self.awaits_check = False
         self.homing_depth = 0
         self.printer.register_event_handler("klippy:ready", self._wrap_commands)
@@ -834,7 +859,8 @@ class Motion:
             fuse.on(event, lambda: self.lift.note_reset() if self.lift else None)
 
     def attach(self, sdcard: Any) -> None:
-        self.sdcard, sdcard.gcode = sdcard, LineTap(self.gcode, self._run_line)
+        self.sdcard = sdcard
+        self.tap = sdcard.gcode = LineTap(self.gcode, self._run_line)
         self.gcode_move = self.printer.lookup_object("gcode_move")
         self.pause_resume = self.printer.lookup_object("pause_resume", None)
         self.saved_state = self.gcode.create_gcode_command("", "", {"NAME": "_seqguard"})
@@ -844,6 +870,7 @@ class Motion:
 
     def follow(self, file: Any, cover: Cover | None) -> None:
         """A print starts or goes on. `cover` is None if the gate has nothing new to say."""
+        self._step_in()
         if file is not self.file:
             self.cancelling, self.fuse.fault = False, ""
             self.fuse.attempt(self.release)
@@ -856,6 +883,7 @@ class Motion:
 
     def release(self) -> None:
         """The job is over: G-code learns where the head really is, and moves are the user's again."""
+        self._step_in()
         if not self.cancelling:
             lift, self.lift, self.file, self.away = self.lift, None, None, False
             if lift is not None and lift.displaced:
@@ -863,6 +891,7 @@ class Motion:
 
     def leave_job(self) -> Lift | None:
         """The lift, if anything is in the way. In a layer-by-layer job nothing is, and macros are left alone."""
+        self._step_in()
         if self.file is not None and not self.away:
             self.away, self.is_plain = True, False
             if self.lifts and self.tracer.layers.is_low():
@@ -891,6 +920,39 @@ class Motion:
             raise
         finally:
             self.tracer.is_direct = False
+        if not self.cover.may_descend and self.is_plain:
+            self.fuse.attempt(self._step_aside)
+
+    def _step_aside(self) -> None:
+        """In a safe job that stays on top, only heights matter. Until the next one, no move needs a look or a lift."""
+        if self.file is not None and self.tracer.is_on_top_layer() and self.tracer.step_aside():
+            self.is_aside, self.is_off_layer, self.tap.run_script = True, False, self._run_level_line
+
+    def _step_in(self) -> None:
+        if self.is_aside:
+            self.is_aside, self.tap.run_script = False, self._run_line
+            self.tracer.step_in()
+
+    def _run_level_line(self, line: str) -> None:
+        """Takes the place of Klipper's `run_script`, and makes no call that it would not."""
+        is_off_layer = self.is_off_layer or "Z" in line or "z" in line
+        if not line.startswith(LEVEL_LINES) or (is_off_layer and line[0] == "G" and "E" in line.upper()):
+            self._step_in()
+            self._run_line(line)
+            return
+        try:
+            with self.mutex:
+                self.gcode._process_commands([line], need_ack=False)
+        except self.printer.command_error:
+            self._step_in()
+            self.failed, self.is_plain = True, False
+            raise
+        if is_off_layer:
+            layers, state = self.tracer.layers, self.gcode_move
+            layers.travel = state.last_position[2] - state.homing_position[2]
+            self.is_off_layer = layers.travel != layers.latest
+            if layers.travel < layers.top:
+                self._step_in()
 
     def _run_with_care(self, line: str) -> None:
         if self.away and self.fuse.attempt(self._rejoin_job) is False:

@@ -24,10 +24,12 @@ def homing(request):
 
 
 @pytest.fixture(scope="module")
-def printers(start_klipper, homing):
+def printers(start_klipper, start_agent, homing):
     """With seqguard, and without."""
     config = CLIENT + MESH + HOMINGS[homing]
-    return [start_klipper(config + extra, size=(350, 350, TRAVEL)) for extra in ("[seqguard]", "")]
+    guarded, bare = (start_klipper(config + extra, bool(extra), (350, 350, TRAVEL)) for extra in ("[seqguard]", ""))
+    start_agent(guarded.moonraker.table())
+    return guarded, bare
 
 
 def reset(klipper):
@@ -252,13 +254,14 @@ def test_whatever_happens_in_a_sequential_job_the_head_stays_in_its_travel_and_p
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_whatever_happens_in_a_layer_by_layer_job_no_move_differs(printers, seed):
+@pytest.mark.parametrize("first", ["", "SEQGUARD_OVERRIDE FILENAME=job.gcode"], ids=["checked", "overridden"])
+def test_whatever_happens_in_a_layer_by_layer_job_no_move_differs(printers, first, seed):
     runs = []
     for klipper in printers:
         rng = random.Random(1000 + seed)
         text, _, mesh = random_job(rng, is_sequential=False)
         (reset(klipper).gcodes / "job.gcode").write_text(text)
-        start = "SEQGUARD_OVERRIDE FILENAME=job.gcode\nSDCARD_PRINT_FILE FILENAME=job.gcode"
+        start = f"{first}\nSDCARD_PRINT_FILE FILENAME=job.gcode"
         sent = play(klipper, rng, lambda: klipper.gcode(start), rehomes=True)  # noqa: B023
         moves = [move for move in klipper.moves() if move.start != move.end or abs(move.extruded) > 1e-6]
         assert_laid_in_place(moves, text, mesh)
