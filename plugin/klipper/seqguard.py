@@ -920,7 +920,8 @@ class Motion:
             raise
         finally:
             self.tracer.is_direct = False
-        if not self.cover.may_descend and self.is_plain:
+        # In a vase every line has a Z, and would only bring the tracer back.
+        if not self.cover.may_descend and self.is_plain and "Z" not in line:
             self.fuse.attempt(self._step_aside)
 
     def _step_aside(self) -> None:

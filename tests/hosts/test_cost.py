@@ -1,6 +1,9 @@
 """In a safe layer-by-layer job the extra steps aside for most of each layer, and still knows what it needs."""
 
+from collections import Counter
+
 import pytest
+from rig import Klipper
 from rig.agent import assert_parts_cleared, clear_job, job, tower
 from rig.configs import CLIENT, MESH
 
@@ -24,24 +27,35 @@ def klipper(printer):
     assert printer.status("seqguard")["fault"] == ""
 
 
-def calls_for(klipper, lines):
-    """Of the extra's functions and of Klipper's `run_script`, between two pauses within one layer."""
+def calls_for(klipper: Klipper, lines: list[str]) -> Counter[str]:
+    """Of each function, between two pauses within one layer."""
     text = job(tower("only", 200, 200, 4, "\n".join(["PAUSE PARK=0", *lines, "PAUSE PARK=0"])))
     assert klipper.print_job(text, ".counted.gcode")["state"] == "paused"
     klipper.call("rig/count")
     klipper.gcode("RESUME")
     klipper.wait_state("paused")
-    calls = klipper.call("rig/counted")
+    calls = Counter(klipper.call("rig/counted"))
     klipper.gcode("CANCEL_PRINT")
-    # Moonraker asks for the status by the clock.
-    calls |= dict.fromkeys(["seqguard.py:get_status", "seqguard.py:_activity"], 0)
-    return sum(count for name, count in calls.items() if name.startswith(("seqguard.py:", "gcode.py:run_script")))
+    return calls
 
 
-def test_a_line_within_a_layer_takes_one_call_in_place_of_klippers_own(klipper):
+def frequent(calls: Counter[str]) -> dict[str, int]:
+    """Our functions and Klipper's `run_script`, less what the clock brings: Moonraker's queries and late answers."""
+    ours = {name: count for name, count in calls.items() if name.startswith(("seqguard.py:", "gcode.py:run_script"))}
+    return {name: count for name, count in ours.items() if count >= 100 and not name.endswith(("status", "_activity"))}
+
+
+def test_a_line_within_a_layer_takes_one_call_in_place_of_klippers_own(klipper: Klipper) -> None:
     lines = ["G1 X210 E0.5", "M204 S3000", ";TYPE:Infill", "G2 X200 Y200 I-5 J0 E1"]
     lines += ["G1 E-1", "G1 Z2.4", "SET_VELOCITY_LIMIT ACCEL=9000", "G0 Y205", "G1 Z2.0", "G1 E1"]
-    assert calls_for(klipper, lines * 101) - calls_for(klipper, lines) == 100 * len(lines)
+    added = calls_for(klipper, lines * 101) - calls_for(klipper, lines)
+    assert frequent(added) == {"seqguard.py:_run_level_line": 100 * len(lines)}
+
+
+def test_in_a_vase_the_extra_does_not_step_aside_and_back_at_each_line(klipper: Klipper) -> None:
+    spiral = [f"G1 X{210 - 10 * (n % 2)} Z{2.001 + n / 1000:.3f} E0.5" for n in range(200)]
+    called = frequent(calls_for(klipper, spiral))
+    assert "seqguard.py:record" in called and "seqguard.py:_swap" not in called
 
 
 def test_the_printed_height_follows_each_layer_and_no_hop(klipper):
