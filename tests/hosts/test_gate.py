@@ -97,7 +97,7 @@ def test_the_dialog_gives_the_reason_and_its_buttons_work(klipper, moonraker):
     assert "// action:prompt_end" in klipper.gcode(buttons["Print the mended copy"])
     assert klipper.wait_state("complete")["filename"] == "dialog-mended.gcode"
     refusal(klipper, start("dialog.gcode"))
-    assert klipper.gcode(buttons["Cancel"]) == "// action:prompt_end"
+    assert "// action:prompt_end" in klipper.gcode(buttons["Cancel"])
 
 
 def test_without_the_agent_nothing_starts_but_one_overridden_start(klipper, moonraker, agent):

@@ -42,7 +42,7 @@ def test_init_takes_the_bed_from_moonraker(printer, tmp_path):
 def test_installing_guards_the_printer_and_uninstalling_leaves_it_printing(printer):
     config, original = printer.folder / "config/seqguard.toml", printer.config.read_bytes()
     where = [printer.folder, "--klipper", printer.folder / "source"]
-    assert seqguard(printer, "init", "-o", config, typed=ANSWERS).returncode == 0
+    assert seqguard(printer, "init", "-o", config, "--force", typed=ANSWERS).returncode == 0
     assert levels(printer, config)["gate"] == "problem"
 
     assert "has been restarted" in seqguard(printer, "install", *where, "--no-service").stdout

@@ -1,7 +1,7 @@
 """Pause, cancel and runout with the head low beside a tall part, judged on the moves that Klipper makes."""
 
 import pytest
-from rig import wait_for
+from rig import Klipper, wait_for
 from rig.agent import assert_parts_cleared, clear_job, job, tower
 
 # Each way of parking crosses the tall part on its way from the low one to the origin.
@@ -10,6 +10,10 @@ CONFIG = """
 [gcode_macro STYLE]
 variable_park: "relative"
 gcode:
+[gcode_macro LINGER]
+variable_seconds: 0
+gcode:
+  RIG_SLEEP S={seconds}
 [gcode_macro _PARK]
 gcode:
   {% set style = printer["gcode_macro STYLE"].park %}
@@ -82,9 +86,14 @@ def position(klipper):
     return klipper.status("toolhead")["position"][:3]
 
 
+def linger(klipper: Klipper, seconds: float) -> None:
+    klipper.gcode(f"SET_GCODE_VARIABLE MACRO=LINGER VARIABLE=seconds VALUE={seconds}")
+
+
 def begin_and_linger(klipper, park="relative"):
-    """Returns while the job dwells with the head low, for long enough to be interrupted."""
-    begin(klipper, clear_job(halfway="RIG_SLEEP S=0.05\n" * 40), park)
+    """Returns while the job dwells with the head low, for a minute or until `linger(klipper, 0)`."""
+    linger(klipper, 0.2)
+    begin(klipper, clear_job(halfway="LINGER\n" * 300), park)
     wait_for(lambda: position(klipper) == LOW, "the head to be low")
 
 
@@ -108,6 +117,7 @@ def test_a_pause_parks_above_the_tall_part_and_resume_comes_from_above(klipper, 
     begin_and_linger(klipper, park)
     klipper.gcode("PAUSE")
     assert position(klipper)[0] <= 5 and position(klipper)[2] == 32
+    linger(klipper, 0)
     klipper.gcode("G91\nG1 X60 Y60 Z-20\nG90\nRESUME")
     assert klipper.wait_state("complete")["state"] == "complete"
     moves = judge(klipper)

@@ -247,7 +247,7 @@ def test_a_fault_loses_no_line_of_a_job_that_waits_for_its_check(octoprint, agen
 
 def test_a_cancel_goes_through_a_fault(octoprint):
     pause_and_send(octoprint, clear_job("@pause"), "@rig_break Lift.end")
-    assert sent(octoprint)[-2:] == SCRIPTS["afterPrintCancelled"].splitlines()
+    wait_for(lambda: sent(octoprint)[-2:] == SCRIPTS["afterPrintCancelled"].splitlines(), "the cancel's script")
     assert "Internal error" in notice(octoprint, "warning")["reason"]
 
 

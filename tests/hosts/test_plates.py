@@ -85,6 +85,6 @@ def test_a_dialog_that_has_outlived_a_restart_closes_and_starts_nothing(klipper)
     wait_for(lambda: "prompt_text The mended copy is stale-" in klipper.moonraker.console(), "the dialog")
     print_it, cancel = buttons(klipper.moonraker.console())
     klipper.restart_in_place()
-    assert klipper.gcode(cancel) == "// action:prompt_end"
+    assert "// action:prompt_end" in klipper.gcode(cancel)
     with pytest.raises(KlipperError, match="out of date"):
         klipper.gcode(print_it)

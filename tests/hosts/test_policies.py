@@ -33,11 +33,6 @@ def test_a_wrong_key_is_explained_and_never_logged(klipper, tmp_path):
     assert "not-the-key" not in agent.output()
 
 
-def test_a_missing_agent_can_be_a_warning(klipper):
-    assert klipper.print_job(clear_job())["state"] == "complete"
-    assert "!! seqguard: warning: job.gcode" in klipper.moonraker.console()
-
-
 @pytest.fixture(scope="module")
 def agent(servers, klipper, tmp_path_factory):
     """It finds the folder of jobs read-only, and so has to upload what it makes."""
@@ -69,3 +64,9 @@ def test_a_job_that_cannot_be_mended_is_still_refused(klipper, agent):
 def test_an_unknown_verdict_can_be_a_warning(klipper, agent):
     assert klipper.print_job(unknown_job(), "unsure.gcode")["state"] == "complete"
     assert "warning: unsure.gcode starts although" in klipper.moonraker.console()
+
+
+def test_a_missing_agent_can_be_a_warning(klipper, agent):
+    with agent.stopped():
+        assert klipper.print_job(clear_job())["state"] == "complete"
+    assert "!! seqguard: warning: job.gcode" in klipper.moonraker.console()

@@ -1,5 +1,7 @@
 """Moonraker, in front of the Klipper that lives in the same folder."""
 
+import contextlib
+
 import requests
 
 from .system import Process, free_port, tool
@@ -46,6 +48,9 @@ class Moonraker(Process):
         return [entry["path"] for entry in self.get("server/files/list")]
 
     def console(self):
+        """With all that Klipper has said so far: its answer to a request comes after that, on the same socket."""
+        with contextlib.suppress(requests.HTTPError):
+            self.get("printer/info")
         return "\n".join(entry["message"] for entry in self.get("server/gcode_store")["gcode_store"])
 
     def table(self):
