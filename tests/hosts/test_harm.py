@@ -197,7 +197,9 @@ def test_a_fault_is_told_and_one_at_the_gate_or_in_a_command_leaves_klipper_runn
 def random_job(rng, is_sequential):
     """Returns the G-code, the tall part's height, and whether it loads the mesh."""
     tall, mesh = rng.choice([10, 30, 44]), rng.random() < 0.5
-    events = ["PAUSE", "PAUSE", "PAUSE PARK=0", "M600", CAUGHT_ERROR] * 3 + ["G1 X9999"]
+    # The agent would refuse a job that leaves the bed, but has nothing against too long a retraction.
+    fatal = "G1 X9999" if is_sequential else "G1 E-999"
+    events = ["PAUSE", "PAUSE", "PAUSE PARK=0", "M600", CAUGHT_ERROR] * 3 + [fatal]
     lines = tower("low", 200, 200, 4).splitlines()
     for place in sorted(rng.sample(range(6, len(lines) - 1), 4), reverse=True):
         lines.insert(place, rng.choice(events))
