@@ -114,10 +114,6 @@ impl ToolChanges {
         Ok(changes)
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.all.is_empty()
-    }
-
     /// The way from one tool to another, for the piece at index `near`.
     pub fn route(&self, from: u8, to: u8, near: usize) -> Result<Vec<Switch>> {
         let script = |from: u8, to: u8| {
