@@ -35,8 +35,12 @@
 
 #![warn(missing_docs)]
 
+mod arrangement;
 mod budget;
 pub mod model;
 pub mod sequential;
+mod threads;
 
+pub use self::arrangement::{Arrangement, Misfit, Position, Progress};
 pub use self::budget::Budget;
+pub use self::threads::in_parallel;

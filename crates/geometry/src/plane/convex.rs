@@ -87,11 +87,7 @@ impl Convex {
         if self.contains(point) {
             return 0.0;
         }
-        let to_edge = |(a, b): (Vec2, Vec2)| {
-            let along = ((point - a).dot(b - a) / (b - a).dot(b - a).max(1e-18)).clamp(0.0, 1.0);
-            (a + (b - a) * along - point).length()
-        };
-        self.edges().map(to_edge).fold(f64::INFINITY, f64::min)
+        self.edges().map(|(a, b)| point.to_segment(a, b)).fold(f64::INFINITY, f64::min)
     }
 
     /// The largest `direction · p` over the polygon.
@@ -135,6 +131,19 @@ impl Convex {
     /// Grown by `by` along both axes.
     pub fn grown(&self, by: f64) -> Self {
         self.minkowski_sum(&Self::rectangle(Rect::new([-by, by], [-by, by])))
+    }
+
+    /// The turn below 90° that gives it its smallest bounding box, if that has under `share` of the present one's area.
+    pub fn squaring(&self, share: f64) -> Option<f64> {
+        let area = |along: Vec2| {
+            let width = |direction: Vec2| self.support(direction) + self.support(-direction);
+            width(along) * width(Vec2::new(-along.y, along.x))
+        };
+        let mut edges: Vec<Vec2> = self.edges().map(|(a, b)| b - a).filter(|edge| edge.length() > 1e-6).collect();
+        edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
+        let longest = edges.into_iter().take(32).map(|edge| edge * (1.0 / edge.length()));
+        let best = longest.min_by(|a, b| area(*a).total_cmp(&area(*b)))?;
+        (area(best) < share * area(Vec2::new(1.0, 0.0))).then(|| (-best.y.atan2(best.x).to_degrees()).rem_euclid(90.0))
     }
 
     /// A polygon with fewer corners that holds this one and strays at most `tolerance` from it.

@@ -1,9 +1,11 @@
-//! Plane geometry in millimetres: points, convex polygons, and objects as stacks of outlines.
+//! Plane geometry in millimetres: points, polygons, and objects as stacks of outlines.
 
 mod convex;
+mod polygon;
 mod stack;
 mod vector;
 
 pub use convex::{Convex, HalfPlane};
+pub use polygon::Polygon;
 pub use stack::{Stack, StackBuilder};
 pub use vector::{Rect, Vec2, Vec3};

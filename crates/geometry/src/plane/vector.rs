@@ -46,6 +46,20 @@ impl Vec2 {
         Self::new(self.x * cos - self.y * sin, self.x * sin + self.y * cos)
     }
 
+    /// Turned about the origin, as far as takes the X axis to the unit vector `direction`.
+    #[inline]
+    pub fn turned(self, direction: Self) -> Self {
+        Self::new(self.x * direction.x - self.y * direction.y, self.x * direction.y + self.y * direction.x)
+    }
+
+    /// Its distance from the segment between two points.
+    #[inline]
+    pub fn to_segment(self, from: Self, to: Self) -> f64 {
+        let (edge, offset) = (to - from, self - from);
+        let along = (offset.dot(edge) / edge.dot(edge).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+        (offset - edge * along).length()
+    }
+
     /// The point `z` above this one.
     #[inline]
     pub const fn at_height(self, z: f64) -> Vec3 {

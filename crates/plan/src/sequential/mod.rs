@@ -16,7 +16,8 @@ mod smt;
 #[cfg(test)]
 mod testing;
 
-pub use self::arrange::{Arrangement, Batch, Misfit, Position, Progress, Settings, Strategy, arrange};
+pub use self::arrange::{Batch, Settings, Strategy, arrange};
 pub use self::mend::{Layout, Mending, Shift, relocate, reorder, split};
 pub use self::scene::Conflict;
 use crate::Budget;
+pub use crate::{Arrangement, Misfit, Position, Progress};

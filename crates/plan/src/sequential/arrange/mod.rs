@@ -8,12 +8,14 @@ mod proof;
 #[cfg(test)]
 mod tests;
 
-use seqguard_geometry::{Printer, Rect, Stack, Vec2};
+use seqguard_geometry::{Printer, Rect, Stack};
 
 use super::Budget;
 use super::bound::fewest_plates;
 use super::scene::{Placement, Plate, Scene, SceneObject, rounded};
 use super::search::Field;
+use crate::threads::{on_threads, workers};
+use crate::{Arrangement, Misfit, Position, Progress};
 
 /// Kept between a part's reach and a shape, so that the G-code checker, which works on a grid, passes the sliced plate.
 const GAP: f64 = 0.41;
@@ -53,53 +55,6 @@ pub struct Settings {
     pub seed: u64,
     /// How many objects the CEGAR-SEQ strategies place at a time: the paper's k.
     pub group: usize,
-}
-
-/// An object on a plate: its shape is turned counter-clockwise by `degrees`, and then shifted to `at`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Position {
-    /// Its index in [`Batch::objects`].
-    pub object: usize,
-    /// Its rotation about Z.
-    pub degrees: f64,
-    /// Where its shape's origin stands on the bed, in millimetres.
-    pub at: Vec2,
-}
-
-/// A plan that plain geometry has passed.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Arrangement {
-    /// Each plate's objects, in print order.
-    pub plates: Vec<Vec<Position>>,
-    /// No plan has fewer plates, with the same outlines and rotations.
-    pub lower_bound: usize,
-    /// Whether the budget ended before the strategy did.
-    pub timed_out: bool,
-}
-
-/// Why there is no plan.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Misfit {
-    /// The shape at this index is taller than the printer.
-    TooTall(usize),
-    /// It finds no room on an empty plate, though it may if it is turned.
-    TooWide {
-        /// Its index in [`Batch::shapes`].
-        shape: usize,
-        /// Whether it would fit with [`Settings::rotate`].
-        fits_turned: bool,
-    },
-    /// The strategy's plan did not hold.
-    Unverified,
-}
-
-/// How far a strategy has come.
-#[derive(Clone, Copy, Debug)]
-pub struct Progress {
-    /// From 0 to 1.
-    pub done: f64,
-    /// The plates of the best plan so far, or of the plan under way.
-    pub plates: usize,
 }
 
 /// What each strategy is given.
@@ -190,20 +145,4 @@ fn centred(scene: &Scene, plate: Plate) -> Plate {
         .into_iter()
         .find(|slid| slid.iter().all(|&placed| scene.may_stand(placed)))
         .unwrap_or(plate)
-}
-
-/// How many threads to search on. Each may hold a Z3 context of some tens of megabytes, hence the cap.
-fn workers() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from).min(4)
-}
-
-/// Runs `work` with each index below `count`, side by side. The first runs on this thread.
-fn on_threads<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    std::thread::scope(|scope| {
-        let work = &work;
-        let others: Vec<_> = (1..count).map(|index| scope.spawn(move || work(index))).collect();
-        let joined =
-            others.into_iter().map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        [work(0)].into_iter().chain(joined).collect()
-    })
 }

@@ -1,6 +1,6 @@
 //! The rotations in which a shape is tried.
 
-use seqguard_geometry::{Convex, Stack, Vec2};
+use seqguard_geometry::{Stack, Vec2};
 
 use crate::sequential::scene::{Pose, Scene};
 
@@ -23,7 +23,8 @@ pub fn that_fit(scene: &Scene, stack: &Stack, rotate: bool) -> Vec<(f64, Pose)> 
         return poses_at(&[0.0]);
     }
     let quarters = |first: f64| [0.0, 90.0, 180.0, 270.0].map(|quarter| ((first + quarter) * 100.0).round() / 100.0);
-    let poses = poses_at(&[0.0].into_iter().chain(squaring(&stack.footprint)).flat_map(quarters).collect::<Vec<_>>());
+    let poses =
+        poses_at(&[0.0].into_iter().chain(stack.footprint.squaring(0.9)).flat_map(quarters).collect::<Vec<_>>());
     if !poses.is_empty() {
         return poses;
     }
@@ -32,19 +33,6 @@ pub fn that_fit(scene: &Scene, stack: &Stack, rotate: bool) -> Vec<(f64, Pose)> 
         |degrees: &f64| scene.pose(&outline.map(|outline| outline.rotated(*degrees))).fallback_position.is_some();
     let angles: Vec<f64> = (0..360).map(f64::from).filter(fits).collect();
     poses_at(&angles.iter().copied().step_by(angles.len().div_ceil(8).max(1)).collect::<Vec<_>>())
-}
-
-/// The turn below 90° that gives the outline its smallest bounding box, if that is clearly smaller than it has now.
-fn squaring(outline: &Convex) -> Option<f64> {
-    let area = |along: Vec2| {
-        let width = |direction: Vec2| outline.support(direction) + outline.support(-direction);
-        width(along) * width(Vec2::new(-along.y, along.x))
-    };
-    let mut edges: Vec<Vec2> = outline.edges().map(|(a, b)| b - a).filter(|edge| edge.length() > 1e-6).collect();
-    edges.sort_by(|a, b| b.length().total_cmp(&a.length()));
-    let longest = edges.into_iter().take(32).map(|edge| edge * (1.0 / edge.length()));
-    let best = longest.min_by(|a, b| area(*a).total_cmp(&area(*b)))?;
-    (area(best) < 0.9 * area(Vec2::new(1.0, 0.0))).then(|| (-best.y.atan2(best.x).to_degrees()).rem_euclid(90.0))
 }
 
 /// Whether two turns of one shape have the same outlines, to within 0.05 mm in 32 directions.
