@@ -1,3 +1,5 @@
+use seqguard_geometry::Vec2;
+
 use super::*;
 use crate::sequential::testing::*;
 
