@@ -1,6 +1,6 @@
 //! Triangle meshes.
 
-use crate::{Stack, StackBuilder, Vec2, Vec3};
+use crate::{Stack, StackBuilder, Vec3};
 
 /// Triangles over shared vertices. It need not be closed.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -17,8 +17,8 @@ impl Mesh {
         self.triangles.iter().map(|triangle| triangle.map(|index| widened(self.vertices[index as usize])))
     }
 
-    /// Sets the mesh on the bed, centred on the origin and facing outward, and tells where its centre was.
-    pub fn settle(&mut self) -> Vec2 {
+    /// Sets the mesh on the bed, centred on the origin and facing outward, and tells where that origin was.
+    pub fn settle(&mut self) -> Vec3 {
         let (low, high) = self.bounds();
         let center = (low + high).xy() * 0.5;
         for vertex in &mut self.vertices {
@@ -32,7 +32,7 @@ impl Mesh {
         if self.corners().map(|corners| volume(corners.map(|corner| corner - middle))).sum::<f64>() < 0.0 {
             self.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
         }
-        center
+        center.at_height(low.z)
     }
 
     /// Removes the vertices that no triangle names.

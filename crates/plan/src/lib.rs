@@ -37,7 +37,11 @@
 
 mod arrangement;
 mod budget;
+pub mod by_layer;
 pub mod model;
+pub mod orient;
+pub mod production;
+mod region;
 pub mod sequential;
 mod threads;
 

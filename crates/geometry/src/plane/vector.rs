@@ -85,6 +85,12 @@ impl Vec3 {
         Self { x, y, z }
     }
 
+    /// The scalar product.
+    #[inline]
+    pub fn dot(self, other: Self) -> f64 {
+        self.x * other.x + self.y * other.y + self.z * other.z
+    }
+
     /// The point on the bed below it.
     #[inline]
     pub const fn xy(self) -> Vec2 {

@@ -1,6 +1,6 @@
 //! Builds a mesh from a file's numbers, which may be anything.
 
-use seqguard_geometry::{Mesh, Vec2};
+use seqguard_geometry::{Mesh, Vec3};
 
 use super::{MAX_TRIANGLES, ModelError};
 
@@ -9,7 +9,7 @@ pub(super) trait Checked {
     fn add_vertex(&mut self, vertex: [f32; 3]) -> Result<u32, ModelError>;
     fn add_triangle(&mut self, corners: [u32; 3]) -> Result<(), ModelError>;
     /// As [`Mesh::settle`].
-    fn settle_checked(&mut self) -> Result<Vec2, ModelError>;
+    fn settle_checked(&mut self) -> Result<Vec3, ModelError>;
 }
 
 impl Checked for Mesh {
@@ -34,7 +34,7 @@ impl Checked for Mesh {
         Ok(())
     }
 
-    fn settle_checked(&mut self) -> Result<Vec2, ModelError> {
+    fn settle_checked(&mut self) -> Result<Vec3, ModelError> {
         if self.triangles.is_empty() {
             return Err(ModelError::Empty);
         }

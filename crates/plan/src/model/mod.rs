@@ -13,7 +13,7 @@ mod threemf;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::Path;
 
-use seqguard_geometry::{Mesh, Vec2};
+use seqguard_geometry::{Mesh, Vec2, Vec3};
 
 pub use self::archive::Archive;
 pub use self::error::ModelError;
@@ -65,13 +65,15 @@ pub struct Solid {
     pub mesh: Mesh,
     /// Where that centre is in the file's own coordinates, in millimetres.
     pub center: Vec2,
+    /// The Z of its lowest point there.
+    pub bottom: f64,
     /// What the user should know about it.
     pub warning: Option<String>,
 }
 
 impl Solid {
     fn new(mut mesh: Mesh) -> Result<Self, ModelError> {
-        let center = mesh.settle_checked()?;
+        let Vec3 { x, y, z: bottom } = mesh.settle_checked()?;
         let size = mesh.size();
         let largest = size.x.max(size.y).max(size.z);
         if largest > 0.0 && largest < SMALLEST {
@@ -82,7 +84,7 @@ impl Solid {
         }
         let warning = (largest < 3.0 * SMALLEST)
             .then(|| format!("it is only {largest:.1} mm across: if it was saved in inches, export it in millimetres"));
-        Ok(Self { item: None, name: None, mesh, center, warning })
+        Ok(Self { item: None, name: None, mesh, center: Vec2::new(x, y), bottom, warning })
     }
 }
 

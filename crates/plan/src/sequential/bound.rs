@@ -3,8 +3,8 @@
 use seqguard_geometry::Convex;
 
 use super::Budget;
-use super::region::{clipped_by_all, free_point};
 use super::scene::{Scene, ToolheadPart};
+use crate::region::{clipped_by_all, free_point};
 
 /// No plan has fewer plates than this. `by_size` lists the objects, those most in the way first.
 pub fn fewest_plates(scene: &Scene, by_size: &[usize], budget: &Budget) -> usize {

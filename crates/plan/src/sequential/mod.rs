@@ -9,7 +9,6 @@
 mod arrange;
 mod bound;
 mod mend;
-mod region;
 mod scene;
 mod search;
 mod smt;

@@ -8,7 +8,7 @@ use std::ops::{Range, RangeInclusive};
 
 use seqguard_geometry::{Convex, HalfPlane, Printer, Rect, Stack, Vec2};
 
-use super::region::{clipped_by_all, depth, free_point, lightened};
+use crate::region::{clipped_by_all, depth, free_point, lightened};
 
 /// The least distance between two footprints, whatever parts the printer has.
 const APART: f64 = 1.0;

@@ -15,8 +15,8 @@ pub use self::order::reorder;
 pub use self::relocate::relocate;
 pub use self::split::split;
 use super::Budget;
-use super::region::clipped_by_all;
 use super::scene::{Conflict, Placement, Plate, Scene, SceneObject};
+use crate::region::clipped_by_all;
 
 /// How far an extrusion reaches beyond the nozzle's path. A moved object keeps this from the bed's edge.
 const HALF_BEAD: f64 = 0.25;

@@ -9,7 +9,7 @@ use z3::{Model, Params, SatResult, Solver};
 use super::sides::{Side, around};
 use super::terms::{Point, any, number};
 use crate::Budget;
-use crate::sequential::region::depth;
+use crate::region::depth;
 use crate::sequential::scene::{Conflict, Placement, SLACK, Scene, rounded};
 
 /// Z3 works in slices of this many of its resource units, some hundredths of a second each, and keeps what it has

@@ -1,0 +1,138 @@
+//! The default strategy: greedy plans first, and then rounds of search that try harder each time.
+
+mod empty;
+mod fill;
+mod level;
+
+use fastrand::Rng;
+
+use super::body::Body;
+use super::projection::Rule;
+use super::scene::{Plate, Scene};
+use super::{Task, boxes, knob};
+use crate::Budget;
+use crate::threads::{in_parallel, on_threads, workers};
+
+/// The places that a worker tries in the first round.
+const FIRST_EFFORT: usize = 20_000;
+/// The most places that a round tries for each object. It lets a small batch end long before its time limit.
+const MOST_EFFORT_PER_OBJECT: usize = 100_000;
+/// The share of the time in which to look for fewer plates. The rest goes to fewer layers.
+const SHARE_FOR_PLATES: f64 = 0.85;
+
+/// One worker's part in a round.
+struct Attempt<'a> {
+    scene: &'a Scene,
+    budget: &'a Budget,
+    /// About how many places it may try.
+    effort: usize,
+    rng: Rng,
+}
+
+/// The best plan, and whether the budget ended the search.
+pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
+    let scene = task.scene;
+    let least_heights = scene.least_heights();
+    let mut rng = Rng::with_seed(scene.settings.seed);
+    let mut plans = greedy_plans(task);
+    let mut best = plans.iter().min_by_key(|plates| nearness(scene, plates)).cloned().unwrap_or_default();
+    let debug = knob(63, 0.0) > 0.0;
+    if debug {
+        eprintln!("greedy {:?} at {:?}", plans.iter().map(Vec::len).collect::<Vec<_>>(), task.budget.remaining());
+    }
+
+    let budget = task.budget.within(task.budget.remaining().mul_f64(SHARE_FOR_PLATES));
+    for (round, effort) in efforts(scene).enumerate() {
+        task.tell(best.len());
+        if effort as f64 > knob(62, 1e18) {
+            return (best, true);
+        }
+        if best.len() <= least_heights.len() || budget.is_spent() {
+            break;
+        }
+        let found = side_by_side(scene, &budget, effort, &mut rng, |worker, attempt| {
+            let mode = knob(20, 0.0);
+            if mode == 1.0 || (mode == 0.0 && (worker + round) % 2 == 0) {
+                fill::plan(attempt)
+            } else {
+                empty::a_plate(attempt, &best)
+            }
+        });
+        if debug {
+            eprintln!(
+                "{effort} {:?} at {:?}",
+                found.iter().map(|p| nearness(scene, p)).collect::<Vec<_>>(),
+                task.budget.remaining()
+            );
+        }
+        best = found.into_iter().chain([best]).min_by_key(|plates| nearness(scene, plates)).unwrap_or_default();
+    }
+    let timed_out = best.len() > least_heights.len() && budget.is_spent();
+
+    if knob(62, 0.0) > 0.0 {
+        return (best, true);
+    }
+    plans.push(best);
+    let mut best = plans.into_iter().min_by_key(|plates| layers(scene, plates)).unwrap_or_default();
+    let fewest_layers = (least_heights.len(), micrometres(least_heights.iter().sum()));
+    for effort in efforts(scene) {
+        task.tell(best.len());
+        if layers(scene, &best) <= fewest_layers || task.budget.is_spent() || !level::may_gain(scene, &best) {
+            break;
+        }
+        let found = side_by_side(scene, task.budget, effort, &mut rng, |_, attempt| level::plates(attempt, &best));
+        best = [best].into_iter().chain(found).min_by_key(|plates| layers(scene, plates)).unwrap_or_default();
+    }
+    (best, timed_out || task.budget.is_spent())
+}
+
+/// What the paper's greedy methods give, with the tallest first and with the largest first.
+fn greedy_plans(task: &Task) -> Vec<Vec<Plate>> {
+    let scene = task.scene;
+    let keys: [fn(&Body) -> f64; 2] = [|body| body.height, |body| body.hull.area()];
+    let orders = keys.map(|key| scene.shapes_by(key));
+    let mut plans = in_parallel(&orders, |order| boxes::plates(boxes::pack(scene, order)));
+    for rule in [Rule::Corner, Rule::Adjacent] {
+        if plans.iter().all(|plates| plates.len() > 1) {
+            plans.extend(
+                in_parallel(&orders, |order| task.projector.pack(order, rule, task.budget)).into_iter().flatten(),
+            );
+        }
+    }
+    plans
+}
+
+fn efforts(scene: &Scene) -> impl Iterator<Item = usize> + use<> {
+    let most = MOST_EFFORT_PER_OBJECT * scene.demand.iter().sum::<usize>();
+    std::iter::successors(Some(FIRST_EFFORT), |effort| effort.checked_add(effort / 2))
+        .take_while(move |&effort| effort <= most)
+}
+
+/// Each worker's plan, if it has one.
+fn side_by_side(
+    scene: &Scene,
+    budget: &Budget,
+    effort: usize,
+    rng: &mut Rng,
+    work: impl Fn(usize, &mut Attempt) -> Option<Vec<Plate>> + Sync,
+) -> Vec<Vec<Plate>> {
+    let seed = rng.u64(..);
+    let attempt = |worker: usize| {
+        work(worker, &mut Attempt { scene, budget, effort, rng: Rng::with_seed(seed.wrapping_add(worker as u64)) })
+    };
+    on_threads(workers(), attempt).into_iter().flatten().collect()
+}
+
+/// The plates, and then how much stands on the lightest: the less, the nearer the plan is to doing without it.
+fn nearness(scene: &Scene, plates: &[Plate]) -> (usize, i64) {
+    (plates.len(), plates.iter().map(|plate| (1e3 * scene.density(plate)) as i64).min().unwrap_or(0))
+}
+
+/// The plates, and then the sum of their heights.
+fn layers(scene: &Scene, plates: &[Plate]) -> (usize, i64) {
+    (plates.len(), micrometres(plates.iter().map(|plate| scene.height(plate)).sum()))
+}
+
+fn micrometres(length: f64) -> i64 {
+    (1e3 * length).round() as i64
+}
