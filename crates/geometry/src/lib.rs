@@ -17,6 +17,7 @@
 #![warn(missing_docs)]
 
 mod mesh;
+pub mod motion;
 mod plane;
 mod printer;
 

@@ -41,9 +41,11 @@ pub mod by_layer;
 pub mod model;
 pub mod orient;
 pub mod production;
+pub mod profile;
 mod region;
 pub mod sequential;
 mod threads;
+pub mod time;
 
 pub use self::arrangement::{Arrangement, Misfit, Position, Progress};
 pub use self::budget::Budget;

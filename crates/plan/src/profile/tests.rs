@@ -1,0 +1,1 @@
+//! Profiles of each slicer, read from files.

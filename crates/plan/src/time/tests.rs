@@ -1,0 +1,1 @@
+//! Estimates of shapes whose times can be worked out.
