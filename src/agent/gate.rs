@@ -101,7 +101,10 @@ impl Gate {
                 let case = agent.open_case(&file, Lane::Background).await?;
                 Answer::Fixed(agent.mend(&case, Wish::Asked { sequential }).await?.report)
             }
-            Request::Arrange { file, layout } => Answer::Arranged(agent.arrange(&file, layout).await?.report),
+            Request::Arrange { file, layout } => Answer::Arranged(agent.arrange(&file, &layout, None).await?.report),
+            Request::Batch { file, layout, shifts } => {
+                Answer::Arranged(agent.arrange(&file, &layout, Some(&shifts)).await?.report)
+            }
             Request::Status => self.status().await?,
             Request::BedClear => {
                 agent.confirm_bed().await?;

@@ -7,6 +7,7 @@ mod digest;
 mod error;
 mod gate;
 mod host;
+mod layout;
 mod lenient;
 mod macros;
 mod mend;

@@ -1,19 +1,19 @@
 //! Uploaded models, arranged into plates beside them.
 
 use std::collections::BTreeMap;
-use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use tracing::info;
 
+use super::layout::{Layout, Shifts};
 use super::mend::Solution;
 use super::name::FileName;
 use super::reports::ArrangedFiles;
 use super::transfer::{LocalCopy, Placed};
 use super::verdict::Setting;
-use super::worker::Lane;
+use super::worker::{BatchReport, Lane};
 use super::{Agent, Error, Result, digest};
 use crate::files;
 use crate::report::plate::{ArrangeReport, Plate};
@@ -23,13 +23,6 @@ pub const ARRANGED: &str = "-arranged-";
 /// For all the slicing of one upload. The slicer has a limit of its own for each model.
 const SLICING: Duration = Duration::from_secs(3600);
 const MAX_MANIFEST_BYTES: u64 = 64 << 10;
-
-/// What a request may say about an arrangement.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Layout {
-    pub rotate: Option<bool>,
-    pub copies: Option<NonZeroU32>,
-}
 
 /// The files that a manifest names. `arrange` explains what is wrong with one that cannot be read.
 fn listed_in(manifest: &Path) -> Vec<String> {
@@ -45,8 +38,13 @@ fn listed_in(manifest: &Path) -> Vec<String> {
 }
 
 impl Agent {
-    /// Runs `arrange` on a model, a zip of models or a manifest on the host.
-    pub(super) async fn arrange(&self, name: &FileName, layout: Layout) -> Result<Solution<ArrangedFiles>> {
+    /// Runs `arrange`, or with `shifts` `batch`, on a model, a zip of models or a manifest on the host.
+    pub(super) async fn arrange(
+        &self,
+        name: &FileName,
+        layout: &Layout,
+        shifts: Option<&Shifts>,
+    ) -> Result<Solution<ArrangedFiles>> {
         let limits = &self.config.agent;
         let setting = self.setting().await?;
         let upload = self.fetch(name).await?;
@@ -54,7 +52,8 @@ impl Agent {
         let source = upload.argument.clone() + &layout.copies.map(|count| format!(":{count}")).unwrap_or_default();
         let budget = limits.arrange_time_limit.0.as_secs_f64().to_string();
         let mut args = vec![&source, "--copies-from-names", "-o", ".plates", "--time-limit", &budget];
-        args.extend(layout.rotate.unwrap_or(limits.rotate).then_some("--rotate"));
+        let options = layout.options(shifts, limits);
+        args.extend(options.iter().map(String::as_str));
         let key = digest::key(&["arrange", &setting.key, &upload.sha256, &listed, name.as_str(), &args.join(" ")]);
         let _lock = self.locks.take(&key).await;
         if let Some(earlier) = self.store.recall::<Solution<ArrangedFiles>>(key.clone()).await
@@ -65,7 +64,12 @@ impl Agent {
         }
         let slicing = if self.config.slicer.is_some() { SLICING } else { Duration::ZERO };
         let limit = limits.arrange_time_limit.0 + limits.check_time_limit.0 + slicing;
-        let mut report = self.workers.turn(Lane::Solver).await.run(&args, upload.folder(), limit).await?;
+        let turn = self.workers.turn(Lane::Solver).await;
+        let mut report = match shifts {
+            Some(_) => turn.run::<BatchReport>(&args, upload.folder(), limit).await?.0,
+            None => turn.run(&args, upload.folder(), limit).await?,
+        };
+        drop(turn);
         let mut files = Vec::new();
         if let ArrangeReport::Arranged(plan) = &mut report {
             for plate in &mut plan.plates {

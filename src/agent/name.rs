@@ -72,6 +72,12 @@ impl FileName {
 
     pub fn is_manifest(&self) -> bool {
         ["copies.toml", "manifest.toml"].iter().any(|ending| self.leaf().to_ascii_lowercase().ends_with(ending))
+            || self.is_assembly()
+    }
+
+    /// Whether it is a manifest of one assembly, of which as many as can be are wanted.
+    pub fn is_assembly(&self) -> bool {
+        self.leaf().to_ascii_lowercase().ends_with("assembly.toml")
     }
 
     /// A name in the same folder, with `ending` in place of the extension.

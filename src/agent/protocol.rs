@@ -6,8 +6,8 @@ use seqguard_gcode::Verdict;
 use seqguard_geometry::Part;
 use serde::{Deserialize, Serialize};
 
+use super::layout::{Layout, Shifts};
 use super::lenient::{self, Attempt};
-use super::models::Layout;
 use super::name::FileName;
 use super::reports::{ArrangedFiles, CheckedFile};
 use super::splice::Piece;
@@ -50,6 +50,13 @@ pub enum Request {
         file: FileName,
         #[serde(flatten)]
         layout: Layout,
+    },
+    Batch {
+        file: FileName,
+        #[serde(flatten)]
+        layout: Layout,
+        #[serde(flatten)]
+        shifts: Shifts,
     },
     Status,
     BedClear,

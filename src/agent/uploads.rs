@@ -10,8 +10,9 @@ use std::time::{Instant, SystemTime, UNIX_EPOCH};
 use tokio::sync::Notify;
 use tracing::{info, warn};
 
+use super::layout::{Layout, Shifts};
 use super::mend::MENDED;
-use super::models::{ARRANGED, Layout};
+use super::models::ARRANGED;
 use super::name::FileName;
 use super::protocol::{Notice, ToPlugin};
 use super::turns::Retry;
@@ -148,7 +149,8 @@ impl<'a> Uploads<'a> {
 
     async fn solve(&self, name: &FileName) -> Result<()> {
         if name.is_model() {
-            let result = self.agent.arrange(name, Layout::default()).await?.report;
+            let shifts = name.is_assembly().then(Shifts::default);
+            let result = self.agent.arrange(name, &Layout::default(), shifts.as_ref()).await?.report;
             self.agent.notify(Notice::Arranged { file: name.clone(), result }).await;
         } else {
             let case = self.agent.open_case(name, Lane::Background).await?;

@@ -1,4 +1,4 @@
-//! `check`, `fix` and `arrange` as child processes, so that neither a hang nor a crash reaches the gate.
+//! The commands as child processes, so that neither a hang nor a crash reaches the gate.
 
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -6,6 +6,7 @@ use std::process::{Command, Output};
 use std::time::Duration;
 
 use rustix::io::Errno;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
@@ -117,6 +118,17 @@ impl CommandReport for FixReport {
             changes.warnings.truncate(MAX_LISTED);
         }
         self
+    }
+}
+
+#[derive(Deserialize)]
+pub struct BatchReport(pub ArrangeReport);
+
+impl CommandReport for BatchReport {
+    const COMMAND: &str = "batch";
+
+    fn with_short_lists(self) -> Self {
+        Self(self.0.with_short_lists())
     }
 }
 

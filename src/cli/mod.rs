@@ -1,6 +1,7 @@
 //! Arguments and exit codes.
 
 mod arrange;
+mod batch;
 mod check;
 mod common;
 mod doctor;
@@ -8,6 +9,7 @@ mod fix;
 mod init;
 mod install;
 mod manual;
+mod plates;
 mod post_process;
 mod run;
 
@@ -40,6 +42,7 @@ enum Command {
     Check(check::Args),
     Fix(fix::Args),
     Arrange(arrange::Args),
+    Batch(batch::Args),
     Run(run::Args),
     Init(init::Args),
     Install(install::Args),
@@ -56,6 +59,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(&args),
         Command::Fix(args) => fix::run(&args),
         Command::Arrange(args) => arrange::run(&args),
+        Command::Batch(args) => batch::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Init(args) => init::run(&args),
         Command::Install(args) => install::run(&args),

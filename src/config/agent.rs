@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use seqguard_gcode::text::is_control;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use url::Url;
+
+use super::{Hours, Span};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -59,6 +61,16 @@ pub struct AgentConfig {
     pub models_folder: String,
     /// Whether uploaded models may be turned about Z.
     pub rotate: bool,
+    /// Whether they may be laid on another side.
+    pub orient: bool,
+    /// Whether they are nested for printing layer by layer.
+    pub by_layer: bool,
+    /// The least distance between nested objects.
+    pub spacing: Option<Spacing>,
+    /// What a batch is planned for, unless its request says otherwise.
+    pub horizon: Span,
+    pub change_time: Option<Span>,
+    pub attended: Option<Hours>,
     pub check_time_limit: Seconds,
     pub fix_time_limit: Seconds,
     pub arrange_time_limit: Seconds,
@@ -71,10 +83,29 @@ impl Default for AgentConfig {
             state_dir: None,
             models_folder: String::new(),
             rotate: false,
+            orient: false,
+            by_layer: false,
+            spacing: None,
+            horizon: Span::DAY,
+            change_time: None,
+            attended: None,
             check_time_limit: seconds(600),
             fix_time_limit: seconds(60),
             arrange_time_limit: seconds(10),
         }
+    }
+}
+
+/// In millimetres.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(try_from = "f64")]
+pub struct Spacing(pub f64);
+
+impl TryFrom<f64> for Spacing {
+    type Error = &'static str;
+
+    fn try_from(millimetres: f64) -> Result<Self, Self::Error> {
+        (0.0..=100.0).contains(&millimetres).then_some(Self(millimetres)).ok_or("give a spacing from 0 to 100 mm")
     }
 }
 

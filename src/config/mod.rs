@@ -1,6 +1,7 @@
 //! The config file: one TOML document, read into checked types.
 
 mod agent;
+mod calendar;
 mod comma;
 mod doubts;
 mod error;
@@ -16,6 +17,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 pub use self::agent::*;
+pub use self::calendar::{Hours, Span, TimeOfDay};
 pub use self::doubts::{Doubt, Figure, Severity, slips};
 pub use self::error::ConfigError;
 use self::error::{Fault, line_at};

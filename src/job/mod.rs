@@ -5,5 +5,4 @@ pub mod assemble;
 mod drafts;
 pub mod fix;
 pub mod picture;
-#[allow(dead_code, reason = "no command uses it yet")]
 pub mod profile;

@@ -74,16 +74,21 @@ pub fn fix_page(job: &Path, setup: Setup, outcome: &Result<Mended, Refusal>, out
 /// Writes the page of an arrangement.
 pub fn plan_page(plan: &Plan, printer: &Printer, out: &Path) -> Result<(), OutputError> {
     let scenes = plan.plates.iter().enumerate().map(|(index, plate)| {
-        Scene::of_plate(
-            format!("Plate {}", index + 1),
-            plate.objects.iter().map(|object| (object.name.as_str(), &object.stack)),
-        )
+        let (title, objects) = (format!("Plate {}", index + 1), plate.objects.iter());
+        if plan.by_layer {
+            let nested = objects.filter_map(|it| Some((it.name.as_str(), it.outline.as_ref()?, it.stack.height)));
+            Scene::of_nest(title, nested)
+        } else {
+            Scene::of_plate(title, objects.map(|object| (object.name.as_str(), &object.stack)))
+        }
     });
+    let summary = plan.production.iter().map(|production| production.summary.clone());
+    let paragraphs = summary.chain(plan.oriented.iter().map(ToString::to_string)).chain(plan.warnings.clone());
     let page = Page {
         title: counted(plan.plates.iter().map(|plate| plate.objects.len()).sum(), "object"),
         tone: Tone::Good,
         headline: format!("Arranged on {}", counted(plan.plates.len(), "plate")),
-        paragraphs: plan.warnings.clone(),
+        paragraphs: paragraphs.collect(),
         scenes: scenes.collect(),
     };
     publish(&page, printer, out)

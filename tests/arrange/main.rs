@@ -1,6 +1,9 @@
-//! `seqguard arrange`, as its users call it.
+//! `seqguard arrange` and `seqguard batch`, as their users call them.
 
+mod batch;
+mod by_layer;
 mod inputs;
+mod orient;
 mod plans;
 mod slicing;
 mod support;

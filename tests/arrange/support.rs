@@ -24,8 +24,13 @@ pub const CORNER: [f64; 3] = [-500.0, 300.0, 7.0];
 
 /// An ASCII STL.
 pub fn cuboid(size: [f64; 3]) -> String {
+    format!("solid\n{}endsolid\n", cuboid_facets([0.0; 3], size))
+}
+
+/// Of a cuboid that is this far from [`CORNER`].
+pub fn cuboid_facets(offset: [f64; 3], size: [f64; 3]) -> String {
     let vertex = |bits: usize| {
-        let [x, y, z] = [0, 1, 2].map(|axis| CORNER[axis] + size[axis] * (bits >> axis & 1) as f64);
+        let [x, y, z] = [0, 1, 2].map(|axis| CORNER[axis] + offset[axis] + size[axis] * (bits >> axis & 1) as f64);
         format!("vertex {x} {y} {z}\n")
     };
     let faces = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [1, 3, 7, 5], [3, 2, 6, 7], [2, 0, 4, 6]];
@@ -33,7 +38,7 @@ pub fn cuboid(size: [f64; 3]) -> String {
     let facet = |corners: [usize; 3]| {
         format!("facet normal 0 0 0\nouter loop\n{}endloop\nendfacet\n", corners.map(vertex).concat())
     };
-    format!("solid\n{}endsolid\n", facets.map(facet).collect::<String>())
+    facets.map(facet).collect()
 }
 
 pub struct Shop(tempfile::TempDir);
@@ -77,6 +82,11 @@ impl Shop {
         let mut command = self.program(env!("CARGO_BIN_EXE_seqguard"));
         command.args(["arrange", "--config", "printer.toml", "-o", "out"]).args(arguments);
         command
+    }
+
+    pub fn batch(&self, arguments: &[&str]) -> Output {
+        let mut command = self.program(env!("CARGO_BIN_EXE_seqguard"));
+        command.args(["batch", "--config", "printer.toml", "-o", "out"]).args(arguments).output().unwrap()
     }
 
     pub fn plan(&self, arguments: &[&str]) -> Value {

@@ -57,7 +57,7 @@ impl Service<'_> {
             (Some(job), Ok(Message::Cancel)) => self.withdraw(job).await?,
             (Some(job), _) => self.repeat(&job),
             (None, Ok(Message::Cancel)) => self.reject(Some(&id), "there is no job with this id", true)?,
-            (None, Ok(Message::Job(order, content))) => self.admit(id, order, content).await?,
+            (None, Ok(Message::Job(order, content))) => self.admit(id, *order, content).await?,
             (None, Err(error)) => self.reject(Some(&id), &error, true)?,
         }
         Ok(())

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::agent::digest;
+use crate::agent::layout::{Layout, Shifts};
 use crate::agent::lenient::Attempt;
-use crate::agent::models::Layout;
 use crate::agent::name::{FileName, clip};
 
 pub const MAX_BYTES: usize = 1 << 20;
@@ -20,7 +20,14 @@ pub enum Action {
     Check,
     Fix,
     Arrange,
+    Batch,
     Print,
+}
+
+impl Action {
+    pub fn fills_plates(self) -> bool {
+        matches!(self, Self::Arrange | Self::Batch)
+    }
 }
 
 /// Where a job's file comes from.
@@ -42,10 +49,12 @@ pub struct Order {
     pub sha256: Option<String>,
     pub sequential: bool,
     pub layout: Layout,
+    /// Of a batch.
+    pub shifts: Option<Shifts>,
 }
 
 pub enum Message {
-    Job(Order, Option<Vec<u8>>),
+    Job(Box<Order>, Option<Vec<u8>>),
     /// Withdraws the job with this id.
     Cancel,
 }
@@ -61,8 +70,6 @@ struct Fields {
     sha256: Option<String>,
     #[serde(default)]
     sequential: bool,
-    #[serde(flatten)]
-    layout: Layout,
 }
 
 #[derive(Deserialize)]
@@ -105,7 +112,13 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     if Withdrawal::deserialize(&message).is_ok() {
         return Ok(Message::Cancel);
     }
-    let fields = Fields::deserialize(message).map_err(explain)?;
+    let fields = Fields::deserialize(&message).map_err(explain)?;
+    // To any other action these keys may be the sender's own.
+    let layout = fields.action.fills_plates().then(|| Layout::deserialize(&message)).transpose().map_err(explain)?;
+    let shifts =
+        (fields.action == Action::Batch).then(|| Shifts::deserialize(&message)).transpose().map_err(explain)?;
+    let mut layout = layout.unwrap_or_default();
+    layout.by_layer = layout.by_layer.or(fields.sequential.then_some(false));
     let sha256 = fields.sha256.map(|text| text.to_ascii_lowercase());
     if sha256.as_ref().is_some_and(|text| text.len() != 64 || !text.bytes().all(|digit| digit.is_ascii_hexdigit())) {
         return Err("`sha256` is 64 hexadecimal digits".to_owned());
@@ -126,9 +139,8 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let file = fields.file.or_else(|| default_name(&source, fields.action));
     let file = file.ok_or("name a `file` on the host, or give `content`, `content_base64` or a `url`")?;
-    let order =
-        Order { action: fields.action, file, source, sha256, sequential: fields.sequential, layout: fields.layout };
-    Ok(Message::Job(order, content))
+    let order = Order { action: fields.action, file, source, sha256, sequential: fields.sequential, layout, shifts };
+    Ok(Message::Job(order.into(), content))
 }
 
 pub fn verify(expected: &str, found: &str) -> Result<(), String> {
@@ -144,7 +156,7 @@ fn default_name(source: &FileOrigin, action: Action) -> Option<FileName> {
             FileName::try_from(leaf.into_owned()).ok().filter(|name| name.leaf().contains('.'))
         }),
     };
-    let fallback = if action == Action::Arrange { "model.stl" } else { "job.gcode" };
+    let fallback = if action.fills_plates() { "model.stl" } else { "job.gcode" };
     from_url.or_else(|| FileName::try_from(fallback.to_owned()).ok())
 }
 

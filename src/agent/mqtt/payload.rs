@@ -73,7 +73,7 @@ impl Details {
         let report = match action {
             Action::Check | Action::Print => serde_json::from_str(answer).map(JobReport::Checked),
             Action::Fix => serde_json::from_str(answer).map(JobReport::Fixed),
-            Action::Arrange => serde_json::from_str(answer).map(JobReport::Arranged),
+            Action::Arrange | Action::Batch => serde_json::from_str(answer).map(JobReport::Arranged),
         };
         Ok(Self { report: report.ok(), ..serde_json::from_str(answer)? })
     }

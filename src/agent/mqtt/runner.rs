@@ -72,8 +72,9 @@ impl Service<'_> {
             job = self.hand_to_host(entry, &job).await?;
         }
         let name = entry.order.file.clone();
-        if action == Action::Arrange {
-            let Solution { report, files } = agent.arrange(&name, entry.order.layout).await?;
+        if action.fills_plates() {
+            let Solution { report, files } =
+                agent.arrange(&name, &entry.order.layout, entry.order.shifts.as_ref()).await?;
             return self.conclude(entry, JobReport::Arranged(report), &files).await;
         }
         let verdict = agent.verdict(&setting, &job, Lane::Background).await?;

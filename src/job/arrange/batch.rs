@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use seqguard_gcode::text::replace_controls;
-use seqguard_geometry::{Mesh, Vec2};
+use seqguard_geometry::{Mesh, Vec3};
 use seqguard_plan::model::{self, Archive, Format, MAX_TRIANGLES, ModelError};
 
 use super::{ArrangeError, manifest};
@@ -16,6 +16,8 @@ use crate::files::folder_of;
 
 /// The most objects in one batch, copies included.
 pub const MAX_OBJECTS: usize = 2000;
+
+const UPRIGHT: [Vec3; 3] = [Vec3::new(1.0, 0.0, 0.0), Vec3::new(0.0, 1.0, 0.0), Vec3::new(0.0, 0.0, 1.0)];
 
 /// A file to print from, and how often.
 #[derive(Clone, Debug)]
@@ -50,8 +52,10 @@ pub struct Copy {
     pub name: String,
     /// Its index among the batch's meshes.
     pub mesh: usize,
-    /// Where the mesh's origin is in the file's own coordinates.
-    pub center: Vec2,
+    /// The rows of the rotation that lays the file's model on the side that is printed.
+    pub tilt: [Vec3; 3],
+    /// Where the mesh's origin is in the file's own coordinates, after the tilt.
+    pub origin: Vec3,
 }
 
 impl Copy {
@@ -169,7 +173,8 @@ impl Batch {
                 item: solid.item,
                 name,
                 mesh,
-                center: solid.center,
+                tilt: UPRIGHT,
+                origin: solid.center.at_height(solid.bottom),
             };
             self.warnings.extend(solid.warning.map(|warning| format!("{}: {warning}", copy.label())));
             copies.push(copy);

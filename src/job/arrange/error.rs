@@ -1,8 +1,11 @@
-//! Why `arrange` gave no plates.
+//! Why `arrange` or `batch` gave no plates.
 
 use std::path::PathBuf;
 
+use seqguard_geometry::{Printer, Stack};
+use seqguard_plan::Misfit;
 use seqguard_plan::model::ModelError;
+use seqguard_plan::profile::ProfileError;
 
 use super::batch::MAX_OBJECTS;
 use super::slicer::SlicerError;
@@ -20,6 +23,10 @@ pub enum ArrangeError {
     TooBig { name: String, problem: String, advice: &'static str },
     #[error("the plan failed its own check, which is a fault of seqguard: please report it, and try another --seed")]
     Unverified,
+    #[error("one assembly takes {needed}, so none is done within {horizon}: give a longer --horizon")]
+    OutOfTime { needed: String, horizon: String },
+    #[error(transparent)]
+    Profile(#[from] ProfileError),
     #[error(transparent)]
     Slicer(#[from] SlicerError),
     #[error("{name}: {source}")]
@@ -50,8 +57,32 @@ impl ArrangeError {
     pub fn is_refusal(&self) -> bool {
         matches!(
             self,
-            Self::TooBig { .. } | Self::Unverified | Self::Assembling { source: AssembleError::Refused(_), .. }
+            Self::TooBig { .. }
+                | Self::OutOfTime { .. }
+                | Self::Unverified
+                | Self::Assembling { source: AssembleError::Refused(_), .. }
         )
+    }
+
+    pub(super) fn too_big(name: String, misfit: Misfit, shape: &Stack, printer: &Printer) -> Self {
+        let (size, height, bed) = (shape.footprint.bounds().size(), shape.height, printer.bed.bounds().size());
+        let problem = match misfit {
+            Misfit::TooTall(_) => {
+                format!("it is {height:.1} mm tall, and the printer's max_height is {}", printer.max_height)
+            }
+            _ => format!(
+                "at {:.1} by {:.1} mm it finds no room on the {:.0} by {:.0} mm bed",
+                size.x, size.y, bed.x, bed.y
+            ),
+        };
+        let advice = match misfit {
+            Misfit::TooWide { fits_turned: true, .. } => "it fits if it is turned: add --rotate",
+            _ if size.x.max(size.y).max(height) > 5.0 * bed.x.max(bed.y) => {
+                "its unit is probably wrong: export it in millimetres"
+            }
+            _ => "scale it down, cut it up or leave it out",
+        };
+        Self::TooBig { name, problem, advice }
     }
 
     pub(super) fn sliced(name: String) -> Self {

@@ -41,7 +41,7 @@ impl PlateSlicer<'_> {
             let mut copies = Vec::new();
             for &Position { object, degrees, at } in plate {
                 let copy = &self.batch.copies[object];
-                let folder = scratch.path().join(object.to_string());
+                let folder = scratch.path().join(sliced.len().to_string());
                 let job = match sliced.entry((copy.mesh, degrees.to_bits())) {
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(new) => {

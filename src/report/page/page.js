@@ -44,13 +44,17 @@ function view(parent, scene, projection) {
   if (projection === above) data.keepOut.forEach((zone) => add(svg, "polygon", { class: "keep-out", points: list(zone) }));
   const slabs = scene.objects.flatMap((object) =>
     object.slabs.map((slab) => {
+      if (projection === above && slab.rings) {
+        const d = slab.rings.map((ring) => `M${list(ring)}Z`).join("");
+        return [slab, add(svg, "path", { class: "slab", style: hue(object), d })];
+      }
       const points = list(projection.prism(slab.outline, slab.bottom, slab.top));
       return [slab, add(svg, "polygon", { class: "slab", style: hue(object), points })];
     }),
   );
   const head = add(svg, "g");
   scene.objects.forEach((object, index) => {
-    if (!object.slabs.length) return;
+    if (!object.slabs.length || (projection !== above && object.slabs[0].rings)) return;
     const outline = object.slabs[0].outline;
     const [x, y] = projection.point([middle(outline, 0), middle(outline, 1), object.height + 1.4 * unit]);
     add(svg, "text", { x, y: -y, "font-size": 1.9 * unit }, index + 1);
@@ -84,6 +88,7 @@ function card(main, scene) {
   const stops = [...scene.hits.map((hit) => ({ at: hit.stop, hit })), ...scene.path.map((at) => ({ at }))].sort((a, b) => a.at[0] - b.at[0]);
   const control = add(second, "div");
   const slider = add(control, "input", { type: "range", min: 0, max: stops.length - 1, "aria-label": "Place in the job" });
+  if (!stops.length) slider.remove();
   const caption = add(control, "output", { class: "faint" });
   const legend = add(control, "ol");
   scene.objects.forEach((object, index) => add(legend, "li", { style: hue(object) }, `${index + 1}. ${object.name}, ${object.height.toFixed(1)} mm`));

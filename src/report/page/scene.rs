@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use seqguard_gcode::Findings;
 use seqguard_gcode::trace::{TracedMove, TracedObject};
-use seqguard_geometry::{Convex, Printer, Stack, StackBuilder, Vec3};
+use seqguard_geometry::{Convex, Polygon, Printer, Stack, StackBuilder, Vec2, Vec3};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -32,6 +32,9 @@ struct Slab {
     /// The line on which it is begun.
     line: u64,
     outline: Value,
+    /// What is seen from above, if that is not `outline`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    rings: Vec<Vec<[f64; 2]>>,
 }
 
 #[derive(Serialize)]
@@ -80,6 +83,7 @@ impl Scene {
                     top: rounded(top),
                     line: scene.path.len() as u64,
                     outline: corners(&outline),
+                    rings: Vec::new(),
                 });
                 let rim = outline.corners().iter().step_by(outline.corners().len() / 8 + 1).take(if index == 0 {
                     8
@@ -95,6 +99,18 @@ impl Scene {
             scene.objects.push(Figure { name: name.to_owned(), height: rounded(stack.height), slabs });
         }
         scene
+    }
+
+    /// A plate that is printed layer by layer: each object's true footprint, up to its height.
+    pub fn of_nest<'a>(title: String, objects: impl Iterator<Item = (&'a str, &'a Polygon, f64)>) -> Self {
+        let figure = |(name, footprint, height): (&str, &Polygon, f64)| {
+            let ring = |ring: &Vec<Vec2>| ring.iter().map(|corner| [corner.x, corner.y].map(rounded)).collect();
+            let (outline, height) = (corners(&Convex::rectangle(footprint.bounds())), rounded(height));
+            let slab =
+                Slab { bottom: 0.0, top: height, line: 0, outline, rings: footprint.rings.iter().map(ring).collect() };
+            Figure { name: name.to_owned(), height, slabs: vec![slab] }
+        };
+        Self { title, lines: false, objects: objects.map(figure).collect(), path: Vec::new(), hits: Vec::new() }
     }
 }
 
@@ -143,6 +159,7 @@ impl Bands {
                 top: rounded(height),
                 line: band.line,
                 outline: corners(&outline),
+                rings: Vec::new(),
             }
         };
         self.bands.iter().map(slab).collect()

@@ -1,22 +1,23 @@
 //! Arranged plates as text, JSON and SVG.
 
+mod production;
 mod svg;
+mod text;
 
-use std::fmt::Write;
 use std::path::PathBuf;
 
-use seqguard_geometry::Stack;
-use seqguard_plan::sequential::Strategy;
+use seqguard_geometry::{Polygon, Stack};
 use serde::{Deserialize, Serialize, Serializer};
 
+pub use self::production::{Print, Production};
 pub use self::svg::svg;
-use super::words::counted;
+pub use self::text::text;
 
-/// The JSON of `arrange`.
+/// The JSON of `arrange` and `batch`.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum ArrangeReport {
-    Arranged(Plan),
+    Arranged(Box<Plan>),
     /// The models are in order, but cannot be printed.
     Refused {
         /// Always empty.
@@ -29,6 +30,9 @@ pub enum ArrangeReport {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub plates: Vec<Plate>,
+    /// Whether the objects of a plate are printed together, rather than one after another.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub by_layer: bool,
     pub strategy: Strategy,
     /// No plan has fewer plates.
     pub lower_bound: usize,
@@ -36,13 +40,49 @@ pub struct Plan {
     pub optimal: bool,
     /// Whether the time limit, or Ctrl-C, ended the strategy.
     pub timed_out: bool,
+    /// The models that lie on another side than in their files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub oriented: Vec<Oriented>,
     pub warnings: Vec<String>,
+    /// What `batch` adds.
+    #[serde(flatten)]
+    pub production: Option<Production>,
+}
+
+/// How the plates were filled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Strategy {
+    Auto,
+    CegarSeq,
+    Eager,
+    Portfolio,
+    BoundingBox,
+    Polygon,
+    Lns,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Oriented {
+    pub model: String,
+    pub before: Side,
+    pub after: Side,
+}
+
+/// How a model lies: the area that touches the bed, and the area that would need support.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Side {
+    pub contact_mm2: f64,
+    pub overhang_mm2: f64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Plate {
     /// In print order.
     pub objects: Vec<PlacedModel>,
+    /// The print time, if a profile is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds: Option<u64>,
     #[serde(rename = "3mf", serialize_with = "lossy")]
     pub project: Option<PathBuf>,
     /// The agent leaves it out, since it does not put the picture on the host.
@@ -50,6 +90,21 @@ pub struct Plate {
     pub svg: Option<PathBuf>,
     #[serde(serialize_with = "lossy", skip_serializing_if = "Option::is_none")]
     pub gcode: Option<PathBuf>,
+}
+
+impl Plate {
+    /// The copies of each model. No list is empty.
+    fn by_model(&self) -> Vec<Vec<&PlacedModel>> {
+        let mut models: Vec<Vec<&PlacedModel>> = Vec::new();
+        for object in &self.objects {
+            let is_alike = |other: &PlacedModel| other.name == object.name && other.stack.height == object.stack.height;
+            match models.iter_mut().find(|copies| is_alike(copies[0])) {
+                Some(copies) => copies.push(object),
+                None => models.push(vec![object]),
+            }
+        }
+        models
+    }
 }
 
 /// A model, turned by `rotation` degrees about its file's Z axis and then shifted by `x` and `y`.
@@ -68,53 +123,17 @@ pub struct PlacedModel {
     pub x: f64,
     pub y: f64,
     pub rotation: f64,
-    /// Its outlines where it stands, the brim included.
+    /// With `--orient`, the whole motion from the file's coordinates to the bed's, row by row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub matrix: Option<[[f64; 4]; 4]>,
+    /// Its convex outlines where it stands, the brim included.
     #[serde(skip)]
     pub stack: Stack,
+    /// Its true footprint there, if it was nested.
+    #[serde(skip)]
+    pub outline: Option<Polygon>,
 }
 
 fn lossy<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
     path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
-}
-
-/// The plan for a terminal.
-pub fn text(plan: &Plan) -> String {
-    let bold = anstyle::Style::new().bold();
-    let objects = || plan.plates.iter().flat_map(|plate| &plate.objects);
-    let width = objects().map(|object| object.name.chars().count()).max().unwrap_or(0).min(50);
-    let mut text = String::new();
-    for (number, plate) in (1..).zip(&plan.plates) {
-        let files = [&plate.gcode, &plate.project, &plate.svg].into_iter().flatten();
-        let files: Vec<String> = files.map(|path| path.display().to_string()).collect();
-        let _ = writeln!(text, "{bold}Plate {number}{bold:#}: {}", files.join(", "));
-        for (turn, PlacedModel { name, rotation, stack, .. }) in (1..).zip(&plate.objects) {
-            let center = stack.footprint.bounds().center();
-            let turned = if *rotation == 0.0 { String::new() } else { format!(", turned {rotation}°") };
-            let _ = writeln!(
-                text,
-                "{turn:4}. {name:width$} {:6.1} mm tall, at X{:.1} Y{:.1}{turned}",
-                stack.height, center.x, center.y
-            );
-        }
-    }
-    for warning in &plan.warnings {
-        let _ = writeln!(text, "Warning: {warning}");
-    }
-    let bound = match (plan.optimal, plan.timed_out) {
-        (true, _) => "No plan has fewer.".to_owned(),
-        (false, true) => format!("At least {} needed; a longer --time-limit may save one.", plan.lower_bound),
-        (false, false) => format!("At least {} needed.", plan.lower_bound),
-    };
-    let _ = writeln!(
-        text,
-        "{bold}{} on {}.{bold:#} {bound}",
-        counted(objects().count(), "object"),
-        counted(plan.plates.len(), "plate")
-    );
-    if plan.plates.iter().all(|plate| plate.gcode.is_none()) {
-        text += "Slice each 3MF one object after another without moving anything, \
-            and run `seqguard check` on the result.\n\
-            With a [slicer] table in the config, `seqguard arrange` does both.\n";
-    }
-    text
 }

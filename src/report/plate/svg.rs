@@ -1,9 +1,9 @@
-//! A plate from above: the objects, their order, and the head's reach while it prints each.
+//! A plate from above: the objects and, if they are printed in turn, their order and the head's reach around each.
 
 use std::fmt::Write;
 
 use quick_xml::escape::escape;
-use seqguard_geometry::{Convex, Printer, Vec2};
+use seqguard_geometry::{Convex, Polygon, Printer, Vec2};
 
 use super::{PlacedModel, Plate};
 
@@ -23,7 +23,9 @@ pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
     let line = bed.size().x.max(bed.size().y) / 32.0;
     let (left, top) = (bed.min.x - line, -bed.max.y - 2.5 * line);
     let width = bed.size().x.max(28.0 * line) + 2.0 * line;
-    let height = bed.size().y + (plate.objects.len() as f64 + 6.0) * line;
+    let nested = plate.objects.iter().all(|object| object.outline.is_some()).then(|| plate.by_model());
+    let rows = nested.as_ref().map_or(plate.objects.len(), Vec::len);
+    let height = bed.size().y + (rows as f64 + 6.0) * line;
     let view_box = format!("{left:.2} {top:.2} {width:.2} {height:.2}");
     let mut out = String::new();
     let _ = writeln!(
@@ -43,6 +45,10 @@ pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
     out.extend(printer.bed.notches.iter().map(|notch| polygon(notch, "notch")));
     out.extend(printer.keep_out.iter().map(|area| polygon(area, "keep-out")));
     let legend = |row: usize| Vec2::new(bed.min.x, -bed.min.y + (row as f64 + 1.5) * line);
+    if let Some(models) = nested {
+        out.extend(models.iter().enumerate().map(|(row, copies)| model(copies, &color(row), legend(row), line)));
+        return out + "</svg>\n";
+    }
     for index in 0..plate.objects.len() {
         out += &object(&plate.objects[..index], &plate.objects[index], printer, legend(index), line);
     }
@@ -62,7 +68,7 @@ pub fn svg(plate: &Plate, title: &str, printer: &Printer) -> String {
 fn object(earlier: &[PlacedModel], object: &PlacedModel, printer: &Printer, legend: Vec2, line: f64) -> String {
     let PlacedModel { stack, name, .. } = object;
     let (turn, name) = (earlier.len() + 1, escape(name));
-    let color = format!("hsl({:.0},65%,45%)", (210.0 + 137.5 * earlier.len() as f64) % 360.0);
+    let color = color(earlier.len());
     let tallest = earlier.iter().map(|other| other.stack.height).fold(0.0, f64::max);
     let reach: String = (printer.parts.iter().filter(|part| part.clearance < tallest))
         .map(|part| polygon(&stack.footprint.minkowski_sum(&part.reach), "reach"))
@@ -73,24 +79,50 @@ fn object(earlier: &[PlacedModel], object: &PlacedModel, printer: &Printer, lege
         r#"<g class="object" fill="{color}" stroke="{color}"><title>{turn}. {name}</title>
 <g clip-path="url(#bed)">{reach}</g>{}{}
 <text class="turn" x="{:.2}" y="{:.2}" font-size="{line:.2}">{turn}</text>
-<circle cx="{:.2}" cy="{:.2}" r="{:.2}" stroke="none"/>
-<text x="{:.2}" y="{:.2}" stroke="none">{turn}. {name}, {:.1} mm tall</text></g>
+{}</g>
 "#,
         polygon(&stack.footprint, "body"),
         top.unwrap_or_default(),
         center.x,
         -center.y,
-        legend.x + 0.3 * line,
-        legend.y - 0.25 * line,
-        0.3 * line,
-        legend.x + line,
-        legend.y,
-        stack.height,
+        legend_entry(&format!("{turn}. {name}, {:.1} mm tall", stack.height), legend, line),
     )
 }
 
+/// The nested copies of one model, and their line of the legend.
+fn model(copies: &[&PlacedModel], color: &str, legend: Vec2, line: f64) -> String {
+    let (name, height) = (escape(&copies[0].name), copies[0].stack.height);
+    let bodies: String = copies.iter().filter_map(|copy| copy.outline.as_ref()).map(body).collect();
+    let entry = legend_entry(&format!("{} × {name}, {height:.1} mm tall", copies.len()), legend, line);
+    format!("<g fill=\"{color}\" stroke=\"{color}\"><title>{name}</title>\n{bodies}{entry}</g>\n")
+}
+
+/// `text` is escaped already.
+fn legend_entry(text: &str, at: Vec2, line: f64) -> String {
+    format!(
+        r#"<circle cx="{:.2}" cy="{:.2}" r="{:.2}" stroke="none"/>
+<text x="{:.2}" y="{:.2}" stroke="none">{text}</text>"#,
+        at.x + 0.3 * line,
+        at.y - 0.25 * line,
+        0.3 * line,
+        at.x + line,
+        at.y,
+    )
+}
+
+fn color(index: usize) -> String {
+    format!("hsl({:.0},65%,45%)", (210.0 + 137.5 * index as f64) % 360.0)
+}
+
+fn body(outline: &Polygon) -> String {
+    let rings: String = outline.rings.iter().map(|ring| format!("M{}Z", points(ring))).collect();
+    format!("<path class=\"body\" d=\"{rings}\"/>\n")
+}
+
 fn polygon(outline: &Convex, class: &str) -> String {
-    let points: Vec<String> =
-        outline.corners().iter().map(|corner| format!("{:.2},{:.2}", corner.x, -corner.y)).collect();
-    format!(r#"<polygon class="{class}" points="{}"/>"#, points.join(" "))
+    format!(r#"<polygon class="{class}" points="{}"/>"#, points(outline.corners()))
+}
+
+fn points(corners: &[Vec2]) -> String {
+    corners.iter().map(|corner| format!("{:.2},{:.2}", corner.x, -corner.y)).collect::<Vec<_>>().join(" ")
 }

@@ -3,7 +3,6 @@
 use seqguard_geometry::Vec2;
 
 use super::body::{Body, Pose};
-use super::knob;
 use super::overlap::{Pressure, aimed_gap, between, from_walls};
 use super::scene::{Placement, Plate, Scene};
 
@@ -127,7 +126,6 @@ impl<'a> Layout<'a> {
     pub fn overlap(&self, item: &Item, hazard: Hazard, pressure: &Pressure) -> f64 {
         let body = |item: &Item| -> &Body { &self.scene.bodies[item.shape] };
         let other = if let Hazard::Item(other) = hazard { &self.items[other] } else { item };
-        let size = if knob(0, 1.0) > 0.0 { (body(item).area * body(other).area).sqrt().sqrt() } else { 1.0 };
-        size * if knob(1, 1.0) > 0.0 { pressure.energy.sqrt() } else { pressure.energy }
+        ((body(item).area * body(other).area).sqrt() * pressure.energy).sqrt()
     }
 }

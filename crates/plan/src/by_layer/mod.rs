@@ -14,23 +14,19 @@ mod raster;
 mod scene;
 mod search;
 mod separate;
+#[cfg(test)]
+mod tests;
 mod tidy;
 
 use std::time::Duration;
 
-use seqguard_geometry::Printer;
+use seqguard_geometry::{Convex, Mesh, Polygon, Printer, Vec2};
 
 pub use self::footprint::Footprint;
 use self::projection::{Projector, Rule};
 use self::scene::{Placement, Plate, Scene};
+use crate::region::lightened;
 use crate::{Arrangement, Budget, Misfit, Position, Progress, in_parallel};
-
-pub(crate) fn knob(index: usize, default: f64) -> f64 {
-    static KNOBS: std::sync::OnceLock<Vec<Option<f64>>> = std::sync::OnceLock::new();
-    KNOBS.get_or_init(|| (0..64).map(|i| std::env::var(format!("K{i}")).ok().map(|v| v.parse().unwrap())).collect())
-        [index]
-        .unwrap_or(default)
-}
 
 /// What to nest.
 pub struct Batch<'a> {
@@ -119,6 +115,15 @@ pub fn arrange(
     plates.sort_by(|a, b| scene.height(b).total_cmp(&scene.height(a)));
     let lower_bound = scene.least_heights().len().min(plates.len());
     Ok(Arrangement { plates: positions(batch, &scene, &plates)?, lower_bound, timed_out })
+}
+
+/// Whether a model's convex outline finds room on an empty plate, and the model under the printer's height.
+pub fn fits(mesh: &Mesh, printer: &Printer, brim: f64, rotate: bool) -> bool {
+    let hull = lightened(&Convex::hull(mesh.vertices.iter().map(|&[x, y, _]| Vec2::new(x.into(), y.into()))));
+    let shapes = [Footprint::of_prism(Polygon::from(&hull), mesh.size().z)];
+    // A wide spacing means a coarse distance field, and no other object is there to keep it from.
+    let settings = Settings { strategy: Strategy::Auto, rotate, seed: 0, spacing: 6.0, brim };
+    Scene::new(&Batch { printer, shapes: &shapes, objects: &[0] }, settings).is_ok()
 }
 
 /// Gives each placement one of the objects that have its shape.

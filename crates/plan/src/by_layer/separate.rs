@@ -7,10 +7,32 @@ use fastrand::Rng;
 use seqguard_geometry::Vec2;
 
 use super::body::Pose;
-use super::knob;
 use super::layout::{Hazard, Item, Layout};
 use super::scene::{Plate, Scene};
 use crate::Budget;
+
+/// After this many passes without a gain, the search goes back to its best layout.
+const PATIENCE: usize = 100;
+/// By how much a pass multiplies the weight of the slightest collision, and of the worst.
+const LEAST_GROWTH: f64 = 1.5;
+const MOST_GROWTH: f64 = 3.0;
+/// What a pass leaves of the weight of a pair that does not collide.
+const DECAY: f64 = 0.85;
+/// How often an item that cannot slide free looks for another place.
+const RELOCATION_CHANCE: f64 = 0.2;
+/// How many places it then samples, and how many of the best it settles into.
+const SAMPLES: usize = 15;
+const KEPT_SAMPLES: usize = 2;
+/// The share of the samples that lie near where it is.
+const NEAR_CHANCE: f64 = 0.2;
+/// The share that take any angle, rather than one that is square to the bed.
+const FREE_ANGLE_CHANCE: f64 = 0.3;
+/// Settling takes at most this many steps, each this much longer than Gauss and Newton would have it.
+const MOST_STEPS: usize = 12;
+const STRIDE: f64 = 1.3;
+/// It ends when a step gains less than this share, or this many more like it would not make the place the best.
+const LEAST_GAIN: f64 = 0.05;
+const HOPED_STEPS: f64 = 6.0;
 
 /// Two things that are too near.
 struct Collision {
@@ -72,16 +94,10 @@ impl<'a> Separator<'a> {
             if total < 0.98 * least {
                 (least, stalled) = (total, 0);
                 best.clone_from(&self.layout.items);
-            } else if stalled > knob(2, 100.0) as usize {
+            } else if stalled > PATIENCE {
                 best.iter().enumerate().for_each(|(index, &item)| self.layout.set(index, item));
                 self.suspects = (0..best.len()).collect();
                 stalled = 0;
-                if knob(12, 0.0) > 0.0 {
-                    self.layout.weights.iter_mut().for_each(Vec::clear);
-                }
-                if knob(13, 0.0) > 0.0 {
-                    least *= knob(13, 0.0);
-                }
                 continue;
             }
             self.reweigh(&collisions);
@@ -119,9 +135,8 @@ impl<'a> Separator<'a> {
     /// Makes each collision dearer, the worst one most, and lets the other weights fade.
     fn reweigh(&mut self, collisions: &[Collision]) {
         let worst = collisions.iter().map(|collision| collision.overlap).fold(0.0, f64::max);
-        let (least, most, decay) = (knob(3, 1.2), knob(4, 2.0), knob(5, 0.95));
         for collision in collisions {
-            let growth = (least + (most - least) * collision.overlap / worst) / decay;
+            let growth = (LEAST_GROWTH + (MOST_GROWTH - LEAST_GROWTH) * collision.overlap / worst) / DECAY;
             for (item, hazard) in collision.sides() {
                 let weights = &mut self.layout.weights[item];
                 match weights.iter_mut().find(|(known, _)| *known == hazard) {
@@ -131,7 +146,7 @@ impl<'a> Separator<'a> {
             }
         }
         for weights in &mut self.layout.weights {
-            weights.iter_mut().for_each(|(_, weight)| *weight *= decay);
+            weights.iter_mut().for_each(|(_, weight)| *weight *= DECAY);
             weights.retain(|&(_, weight)| weight > 1.0);
         }
     }
@@ -144,7 +159,7 @@ impl<'a> Separator<'a> {
             return;
         }
         let mut best = self.settled(index, item, f64::INFINITY);
-        if best.collides && self.rng.f64() < knob(6, 0.5) {
+        if best.collides && self.rng.f64() < RELOCATION_CHANCE {
             best = self.relocated(index, item.shape, Some(best));
         }
         self.layout.set(index, best.item);
@@ -154,21 +169,20 @@ impl<'a> Separator<'a> {
     fn relocated(&mut self, index: usize, shape: usize, known: Option<Candidate>) -> Candidate {
         let height = self.layout.scene.bodies[shape].height;
         let plates: Vec<usize> = (0..self.ceilings.len()).filter(|&plate| self.ceilings[plate] >= height).collect();
-        let kept = knob(8, 3.0) as usize;
-        let mut samples: Vec<(f64, Item)> = Vec::with_capacity(kept + 1);
-        for _ in 0..knob(7, 40.0) as usize {
+        let mut samples: Vec<(f64, Item)> = Vec::with_capacity(KEPT_SAMPLES + 1);
+        for _ in 0..SAMPLES {
             let item = match known {
-                Some(known) if self.rng.f64() < knob(9, 0.2) => self.sample_near(known.item),
+                Some(known) if self.rng.f64() < NEAR_CHANCE => self.sample_near(known.item),
                 _ => {
                     let plate = plates[self.rng.usize(..plates.len())];
                     self.sample(shape, plate)
                 }
             };
-            let limit = samples.get(kept - 1).map_or(f64::INFINITY, |&(cost, _)| cost);
+            let limit = samples.get(KEPT_SAMPLES - 1).map_or(f64::INFINITY, |&(cost, _)| cost);
             let (cost, _) = self.layout.cost::<false>(index, &item, limit);
             self.tried += 1;
             samples.insert(samples.partition_point(|&(other, _)| other <= cost), (cost, item));
-            samples.truncate(kept);
+            samples.truncate(KEPT_SAMPLES);
             if cost == 0.0 {
                 break;
             }
@@ -188,7 +202,7 @@ impl<'a> Separator<'a> {
     fn angle(&mut self, shape: usize) -> f64 {
         let scene = self.layout.scene;
         let boxes = &scene.bodies[shape].boxes;
-        if scene.settings.rotate && self.rng.f64() < knob(10, 0.3) {
+        if scene.settings.rotate && self.rng.f64() < FREE_ANGLE_CHANCE {
             self.rng.f64() * 360.0
         } else {
             boxes[self.rng.usize(..boxes.len())].0.degrees
@@ -223,21 +237,20 @@ impl<'a> Separator<'a> {
         let (mut cost, mut pressure) = self.layout.cost::<true>(index, &item, f64::INFINITY);
         let mut damping = 0.02;
         self.tried += 1;
-        for _ in 0..knob(11, 12.0) as usize {
+        for _ in 0..MOST_STEPS {
             if !pressure.collides() {
                 break;
             }
             let (shift, turn) = pressure.step(damping, radius);
-            let stride = knob(14, 1.3);
-            let at = item.pose.at + shift.turned(item.pose.direction) * stride;
-            let moved = Item { pose: Pose::new(at, item.pose.degrees + stride * turn.to_degrees()), ..item };
+            let at = item.pose.at + shift.turned(item.pose.direction) * STRIDE;
+            let moved = Item { pose: Pose::new(at, item.pose.degrees + STRIDE * turn.to_degrees()), ..item };
             let (moved_cost, moved_pressure) = self.layout.cost::<true>(index, &moved, cost);
             self.tried += 1;
             if moved_cost < cost {
                 let gain = cost - moved_cost;
                 (item, cost, pressure) = (moved, moved_cost, moved_pressure);
                 damping /= 2.0;
-                if gain < knob(15, 0.02) * cost || cost - knob(16, 6.0) * gain > to_beat {
+                if gain < LEAST_GAIN * cost || cost - HOPED_STEPS * gain > to_beat {
                     break;
                 }
             } else if damping > 1.0 {

@@ -1,6 +1,5 @@
 //! Doing without the lightest plate, by pressing its bodies onto the others.
 
-use super::super::knob;
 use super::super::scene::Plate;
 use super::super::separate::Separator;
 use super::Attempt;
@@ -22,10 +21,9 @@ pub fn a_plate(attempt: &mut Attempt, plates: &[Plate]) -> Option<Vec<Plate>> {
             attempt.rng.shuffle(&mut plates[..heavier]);
         }
         let mut hosts = plates.split_off(plates.len().saturating_sub(MOST_HOSTS));
-        while effort > 0 && !lightest.is_empty() {
-            let count = (knob(23, 1.0) as usize).min(lightest.len());
+        while let Some(largest) = lightest.last().filter(|_| effort > 0) {
             let mut separator = Separator::new(scene, &hosts, vec![f64::INFINITY; hosts.len()], attempt.rng.fork());
-            lightest.iter().rev().take(count).for_each(|placed| separator.add(placed.shape));
+            separator.add(largest.shape);
             let separated = separator.separate(effort, attempt.budget);
             effort = effort.saturating_sub(separator.tried);
             let Some(separated) = separated else {
@@ -33,7 +31,7 @@ pub fn a_plate(attempt: &mut Attempt, plates: &[Plate]) -> Option<Vec<Plate>> {
                 break;
             };
             hosts = separated;
-            lightest.truncate(lightest.len() - count);
+            lightest.pop();
         }
         plates.extend(hosts.into_iter().chain([lightest]).filter(|plate| !plate.is_empty()));
     }

@@ -1,15 +1,19 @@
 //! A plan from nothing: each plate is filled as far as it will go, and repeated while its shapes are wanted.
 
-use super::super::knob;
 use super::super::scene::{Placement, Plate};
 use super::super::separate::Separator;
 use super::Attempt;
+
+/// By how much chance may raise a shape's size, which decides its turn.
+const ORDER_NOISE: f64 = 0.3;
+/// No search is spent on a plate that would be fuller than this.
+const DENSEST: f64 = 0.92;
 
 /// There is no plan if the budget ends first.
 pub fn plan(attempt: &mut Attempt) -> Option<Vec<Plate>> {
     let scene = attempt.scene;
     let mut keyed: Vec<(f64, usize)> = (scene.bodies.iter().enumerate())
-        .map(|(shape, body)| ((body.area + body.hull.area()) * (1.0 + knob(21, 0.3) * attempt.rng.f64()), shape))
+        .map(|(shape, body)| ((body.area + body.hull.area()) * (1.0 + ORDER_NOISE * attempt.rng.f64()), shape))
         .collect();
     keyed.sort_by(|a, b| b.0.total_cmp(&a.0));
     let order: Vec<usize> = keyed.into_iter().map(|(_, shape)| shape).collect();
@@ -38,7 +42,7 @@ fn filled(
     let mut plate = vec![Placement { shape: first, pose: scene.solo[first] }];
     wanted[first] -= 1;
     for &shape in order {
-        while wanted[shape] > 0 && scene.density(&plate) + scene.bodies[shape].area / scene.capacity < knob(22, 0.92) {
+        while wanted[shape] > 0 && scene.density(&plate) + scene.bodies[shape].area / scene.capacity < DENSEST {
             let mut separator =
                 Separator::new(scene, std::slice::from_ref(&plate), vec![f64::INFINITY], attempt.rng.fork());
             separator.add(shape);

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::body::Body;
 use super::projection::Rule;
 use super::scene::{Plate, Scene};
-use super::{Task, boxes, knob};
+use super::{Task, boxes};
 use crate::Budget;
 use crate::threads::{in_parallel, on_threads, workers};
 
@@ -36,42 +36,20 @@ pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
     let mut rng = Rng::with_seed(scene.settings.seed);
     let mut plans = greedy_plans(task);
     let mut best = plans.iter().min_by_key(|plates| nearness(scene, plates)).cloned().unwrap_or_default();
-    let debug = knob(63, 0.0) > 0.0;
-    if debug {
-        eprintln!("greedy {:?} at {:?}", plans.iter().map(Vec::len).collect::<Vec<_>>(), task.budget.remaining());
-    }
 
     let budget = task.budget.within(task.budget.remaining().mul_f64(SHARE_FOR_PLATES));
     for (round, effort) in efforts(scene).enumerate() {
         task.tell(best.len());
-        if effort as f64 > knob(62, 1e18) {
-            return (best, true);
-        }
         if best.len() <= least_heights.len() || budget.is_spent() {
             break;
         }
         let found = side_by_side(scene, &budget, effort, &mut rng, |worker, attempt| {
-            let mode = knob(20, 0.0);
-            if mode == 1.0 || (mode == 0.0 && (worker + round) % 2 == 0) {
-                fill::plan(attempt)
-            } else {
-                empty::a_plate(attempt, &best)
-            }
+            if (worker + round) % 2 == 0 { fill::plan(attempt) } else { empty::a_plate(attempt, &best) }
         });
-        if debug {
-            eprintln!(
-                "{effort} {:?} at {:?}",
-                found.iter().map(|p| nearness(scene, p)).collect::<Vec<_>>(),
-                task.budget.remaining()
-            );
-        }
         best = found.into_iter().chain([best]).min_by_key(|plates| nearness(scene, plates)).unwrap_or_default();
     }
     let timed_out = best.len() > least_heights.len() && budget.is_spent();
 
-    if knob(62, 0.0) > 0.0 {
-        return (best, true);
-    }
     plans.push(best);
     let mut best = plans.into_iter().min_by_key(|plates| layers(scene, plates)).unwrap_or_default();
     let fewest_layers = (least_heights.len(), micrometres(least_heights.iter().sum()));

@@ -1,0 +1,146 @@
+//! What `arrange` and `batch` share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use seqguard_plan::model::Format;
+
+use super::common::{ConfigArg, Outcome, Status, print};
+use crate::config::Config;
+use crate::files::same_file;
+use crate::job::arrange::{ArrangeError, ModelInput, Request, Stage};
+use crate::job::picture::plan_page;
+use crate::report::plate::{self, ArrangeReport, Plan};
+
+const DEFAULT_SPACING: f64 = 6.0;
+
+#[derive(clap::Args)]
+pub struct PlateArgs {
+    /// STL, OBJ or 3MF files, zips of them, or TOML manifests of copies
+    #[arg(required = true, value_name = "MODEL[:COUNT]")]
+    #[arg(value_parser = PathBufValueParser::new().try_map(ModelInput::parse))]
+    models: Vec<ModelInput>,
+    #[command(flatten)]
+    config: ConfigArg,
+    /// The folder for each plate's 3MF, SVG and G-code
+    #[arg(long, short, value_name = "DIR")]
+    output: PathBuf,
+    /// Let objects turn about Z
+    #[arg(long)]
+    rotate: bool,
+    /// Lay a model on another side if it clearly prints better there
+    #[arg(long)]
+    orient: bool,
+    /// The least distance between objects that are printed layer by layer [default: 6]
+    #[arg(long, value_name = "MM", value_parser = millimetres)]
+    pub spacing: Option<f64>,
+    /// Leave room for a brim this wide around each object [default: the slicer profile's, or none]
+    #[arg(long, value_name = "MM", value_parser = millimetres)]
+    brim: Option<f64>,
+    /// A slicer's settings to work out print times from; repeat it for several files [default: the config's]
+    #[arg(long, value_name = "FILE")]
+    profile: Vec<PathBuf>,
+    /// Read a name such as clip_x4.stl as four copies
+    #[arg(long)]
+    copies_from_names: bool,
+    /// The seed of the random choices
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    seed: u64,
+    /// Also write a page that shows the plates in 3D
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+    /// Print the plan as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+fn millimetres(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|width| (0.0..=100.0).contains(width))
+        .ok_or_else(|| "give millimetres from 0 to 100".to_owned())
+}
+
+impl PlateArgs {
+    /// Has `plan` fill the plates behind a progress bar, and prints what came of it.
+    pub fn run(
+        &self,
+        plan: impl FnOnce(&Config, &Request, &(dyn Fn(Stage) + Sync)) -> Result<Plan, ArrangeError>,
+    ) -> Outcome {
+        let config = self.config.load()?;
+        self.guard_inputs(&config)?;
+        let request = Request {
+            inputs: &self.models,
+            copies_from_names: self.copies_from_names,
+            rotate: self.rotate,
+            orient: self.orient,
+            brim: self.brim,
+            spacing: self.spacing.unwrap_or(DEFAULT_SPACING),
+            profiles: &self.profile,
+            seed: self.seed,
+            folder: &self.output,
+        };
+        let bar = progress_bar()?;
+        let outcome = plan(&config, &request, &|stage| show(&bar, stage));
+        drop(bar);
+        match outcome {
+            Ok(plan) => {
+                if let Some(out) = &self.html {
+                    plan_page(&plan, &config.printer, out)?;
+                }
+                if self.json {
+                    print(&serde_json::to_string(&ArrangeReport::Arranged(plan.into()))?);
+                } else {
+                    print(&plate::text(&plan));
+                }
+                Ok(Status::Done)
+            }
+            Err(refusal) if refusal.is_refusal() => {
+                eprintln!("seqguard: {refusal}");
+                if self.json {
+                    print(&serde_json::to_string(&ArrangeReport::Refused { plates: [], reason: refusal.to_string() })?);
+                }
+                Ok(Status::Refused)
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn guard_inputs(&self, config: &Config) -> Result<(), String> {
+        let inputs = self.models.iter().map(|model| &model.path).chain(&self.profile).chain([&config.path]);
+        // The ending also covers the models that a manifest names.
+        let is_input = |out: &&PathBuf| Format::of(out).is_some() || inputs.clone().any(|input| same_file(input, out));
+        self.html.as_ref().filter(is_input).map_or(Ok(()), |out| {
+            Err(format!("{}: the page could replace an input: give --html a name that ends in .html", out.display()))
+        })
+    }
+}
+
+const BAR_LENGTH: u64 = 1000;
+
+/// It draws on standard error, and only if that is a terminal.
+fn progress_bar() -> Outcome<ProgressBar> {
+    let style = ProgressStyle::with_template("{elapsed:>4} {bar:24} {wide_msg}")?;
+    let bar =
+        ProgressBar::new(BAR_LENGTH).with_style(style).with_message("reading").with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    Ok(bar)
+}
+
+fn show(bar: &ProgressBar, stage: Stage) {
+    let (done, message) = match stage {
+        Stage::Placing(progress) => {
+            (progress.done, format!("plates: {} (Ctrl-C takes the plan so far)", progress.plates))
+        }
+        Stage::Weighing { assemblies, done } => {
+            (done, format!("assemblies in a job: {assemblies} (Ctrl-C takes the best so far)"))
+        }
+        Stage::Slicing { plate, of } => ((plate - 1) as f64 / of as f64, format!("slicing plate {plate} of {of}")),
+    };
+    bar.set_position((done * BAR_LENGTH as f64) as u64);
+    bar.set_message(message);
+}
