@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-const TILE: [f64; 3] = [40.0, 40.0, 5.0];
+const TILE: [f64; 3] = [39.0, 39.0, 5.0];
 
 /// A shop with `tile.stl`, and `frame.stl`: 200 mm across, with walls of 10 mm.
 fn shop() -> Shop {

@@ -3,7 +3,7 @@
 use seqguard_geometry::{Rect, Vec2};
 
 use super::body::Pose;
-use super::scene::{Placement, Plate, Scene};
+use super::scene::{LEAST_GAP, Placement, Plate, Scene};
 
 /// The length of the steps that stand in for a slanted or round side of the bed, in millimetres.
 const STEP: f64 = 8.0;
@@ -28,7 +28,7 @@ impl Bin {
         let mut bin = Self { plate: Plate::new(), free: vec![bed.grown(half)] };
         // A body's rectangle holds half the spacing, which may hang over the bed's edge and over an obstacle.
         for obstacle in &scene.obstacles {
-            bin.take(obstacle.bounds(&Pose::new(obstacle.center, 0.0)).grown(-half));
+            bin.take(obstacle.bounds(&Pose::new(obstacle.center, 0.0)).grown(LEAST_GAP - half));
         }
         for (from, to) in scene.bed_outline.edges().filter(|(from, to)| from.x != to.x && from.y != to.y) {
             let outward = Vec2::new((to.y - from.y).signum(), (from.x - to.x).signum()) * bed.size().length();

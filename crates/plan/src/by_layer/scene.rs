@@ -10,6 +10,8 @@ use crate::{Misfit, in_parallel};
 
 /// By how much, in millimetres, rounding may break a rule.
 pub const ROUNDING: f64 = 1e-3;
+/// Outlines that touch cannot be told from outlines that overlap, so they stay at least this far apart.
+pub const LEAST_GAP: f64 = 0.01;
 /// The cells of all distance fields together, which take four bytes each.
 const MOST_CELLS: f64 = 16e6;
 
@@ -43,6 +45,7 @@ pub struct Scene {
 
 impl Scene {
     pub fn new(batch: &Batch, settings: Settings) -> Result<Self, Misfit> {
+        let settings = Settings { spacing: settings.spacing.max(LEAST_GAP), ..settings };
         let Settings { spacing, brim, rotate, .. } = settings;
         let (printer, bed) = (batch.printer, batch.printer.bed.bounds());
         for (shape, footprint) in batch.shapes.iter().enumerate() {

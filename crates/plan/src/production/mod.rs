@@ -19,6 +19,8 @@ const TRIES: u32 = 16;
 const OPTIMISM: f64 = 0.99;
 /// About how much of a full plate its parts cover.
 const FULL: f64 = 0.5;
+/// In a job of more plates, the length of the last one hardly matters.
+const FEW_PLATES: usize = 4;
 
 /// Plates that hold whole assemblies, and how often they can be printed.
 #[derive(Clone, Debug)]
@@ -88,9 +90,16 @@ impl Production<'_> {
         best.map_or_else(|| job(1, budget), Ok)
     }
 
-    /// The assemblies from a job of this many, whose plates share this time equally.
-    fn foreseen(&self, assemblies: usize, plates: usize, seconds: f64) -> usize {
-        assemblies * (self.timetable.count(seconds / plates as f64) / plates)
+    /// The assemblies from a job of this many, which fills so many plates and takes this time in all.
+    fn foreseen(&self, assemblies: usize, filled: f64, seconds: f64) -> usize {
+        let plates = ((filled - 1e-9).ceil() as usize).max(1);
+        let mut jobs = self.timetable.count(seconds / plates as f64) / plates;
+        // A last plate that is only partly full may fit in before the evening.
+        if !self.timetable.attended.is_empty() && (2..=FEW_PLATES).contains(&plates) {
+            let each: Vec<f64> = (0..plates).map(|plate| seconds * (filled - plate as f64).min(1.0) / filled).collect();
+            jobs = jobs.max(self.timetable.schedule(&each).jobs);
+        }
+        assemblies * jobs
     }
 
     /// The untried number that should yield the most, if that is more than any so far. Of equals, the smallest.
@@ -105,8 +114,7 @@ impl Production<'_> {
             let above = tried.range(assemblies..).next().map_or((0.0, 0.0), |(_, above)| point(above));
             let (count, seconds) = point(below);
             let seconds = seconds + (above.1 - seconds) * (assemblies as f64 - count) / (above.0 - count);
-            let plates = ((assemblies as f64 * plates_each - 1e-9).ceil() as usize).max(1);
-            Some((self.foreseen(assemblies, plates, OPTIMISM * seconds), assemblies))
+            Some((self.foreseen(assemblies, assemblies as f64 * plates_each, OPTIMISM * seconds), assemblies))
         };
         let best = tried.values().map(Job::total).max().filter(|&best| best > 0)?;
         let untried = (2..=self.most).rev().filter(|assemblies| !tried.contains_key(assemblies));
@@ -120,8 +128,8 @@ impl Production<'_> {
         let hope = |job: &Job<Plan>| {
             let fewer = job.seconds.len() - 1;
             let has_room = fewer as f64 >= self.coverage * job.assemblies as f64;
-            let total =
-                (fewer > 0 && has_room).then(|| self.foreseen(job.assemblies, fewer, job.seconds.iter().sum()))?;
+            let total = (fewer > 0 && has_room)
+                .then(|| self.foreseen(job.assemblies, fewer as f64, job.seconds.iter().sum()))?;
             Some((total.max(job.total()), job.total(), job.assemblies))
         };
         tried.values().filter_map(hope).max().filter(|&(total, ..)| total >= best).map(|(.., assemblies)| assemblies)
