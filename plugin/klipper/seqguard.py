@@ -38,6 +38,7 @@ LEVEL = 1e-4  # heights that differ by less are the same
 SAME_PLACE = 0.05  # and so are places
 MAX_LAYER = 3.0  # the thickest layer
 PURGE_DISTANCE = 1.0  # a macro's extrusion that is further from both the bed and the layer falls
+PURGE_STACK = 3.0  # purge lines that lie one upon another are no taller than this, nor further from the first
 MAX_DRIFT = 0.25  # a declared position that is this near to the true one is a calibration
 MAX_MESH = 3.0  # the most that a bed mesh moves Z
 SLAB = 1.0  # the height for which a part has one outline
@@ -354,20 +355,37 @@ class Layers:
         self.travel = 0.0  # where the file's own latest move has ended
         self.has_descended = False  # to print beside a taller part
         self.loose: list[float] = []  # rising heights of extrusions that are not yet known to be a part
+        self.first_line: tuple[float, float, float] | None = None  # the X, Y and heading of the first of those
+        self.is_broad = False  # they have left that line
 
     def is_low(self) -> bool:
         return is_under(min(self.latest, self.travel), self.top)
 
     def begin(self, z: float) -> None:
         """Purge lines and filament purged in mid-air are no part: that takes three layers, one upon another."""
+        if z < self.latest:
+            self.first_line, self.is_broad = None, False
         self.latest, self.highest = z, max(self.highest, z)
         if self.top and not is_under(self.top, z):
             self.has_descended = self.has_descended or is_under(z, self.top)
             self.top, self.loose = max(self.top, z), []
             return
         self.loose = [*[below for below in self.loose if below < z - LEVEL][-2:], z]
-        if len(self.loose) == 3 and z - self.loose[0] <= 2 * MAX_LAYER:
+        if self.top and self._is_stacked():
             self.top = z
+
+    def _is_stacked(self) -> bool:
+        return len(self.loose) == 3 and self.latest - self.loose[0] <= 2 * MAX_LAYER
+
+    def seek_part(self, a: Sequence[float], b: Sequence[float]) -> None:
+        """Takes the file's own extrusions until there is a part. Start code may stack its purge lines too."""
+        if self.first_line is None:
+            self.first_line = a[0], a[1], math.atan2(b[1] - a[1], b[0] - a[0])
+        elif not self.is_broad:
+            x, y, heading = self.first_line
+            self.is_broad = abs((b[0] - x) * math.sin(heading) - (b[1] - y) * math.cos(heading)) > PURGE_STACK
+        if self._is_stacked() and (self.is_broad or self.latest > PURGE_STACK):
+            self.top = self.latest
 
 
 def convex_hull(points: list[Point]) -> list[Point]:
@@ -577,7 +595,7 @@ class Tracer:
     def is_on_top_layer(self) -> bool:
         """Whether the head stands at a height that has been noted, with nothing above it."""
         z = self.gcode_move.last_position[2] - self.gcode_move.homing_position[2]
-        return bool(z == self.layers.latest == self.layers.travel >= self.layers.top)
+        return bool(self.layers.top and z == self.layers.latest == self.layers.travel >= self.layers.top)
 
     def move(self, target: list[float], speed: float) -> None:
         """Runs for every move of a sequential job. Most only continue an extrusion, so that way is short."""
@@ -616,6 +634,8 @@ class Tracer:
             if abs(target[2] - here[2]) > GRAZE or not (is_own or min(z, abs(z - layers.latest)) <= PURGE_DISTANCE):
                 return
             layers.begin(z)
+        if is_own and not layers.top:
+            layers.seek_part(here, target)
         if z > layers.top:
             return
         if target[2] > layers.toolhead_top:

@@ -4,7 +4,7 @@ import pytest
 from rig import ROOT, KlipperError
 from rig.agent import assert_parts_cleared, clear_job, job, tower
 from rig.broker import Sender
-from rig.configs import CLIENT, MESH, slope
+from rig.configs import CLIENT, MESH, STACKED_PURGES, slope
 from rig.klipper import MAINLINE
 
 MACROS = """
@@ -166,7 +166,7 @@ def test_a_queued_job_prints_under_guard(klipper, broker):
 
 
 def test_without_the_agent_a_job_prints_until_it_would_go_down_beside_a_part(klipper, agent):
-    purge = "G1 X20 Y20 Z0.8\nG1 X60 E9"
+    purge = STACKED_PURGES["ramps"]
     with agent.stopped():
         assert klipper.print_job(job(purge, tower("only", 200, 200, 4), end="PRINT_END"))["state"] == "complete"
         assert klipper.print_job(text := clear_job())["state"] == "paused"

@@ -7,9 +7,9 @@ import random
 import re
 
 import pytest
-from rig import KlipperError
+from rig import Klipper, KlipperError
 from rig.agent import assert_parts_cleared, job, tower
-from rig.configs import CLIENT, HOMING_OVERRIDE, MESH, SAFE_Z_HOME, slope
+from rig.configs import CLIENT, HOMING_OVERRIDE, MESH, SAFE_Z_HOME, STACKED_PURGES, slope
 
 TRAVEL = 50
 HOMINGS = {"safe_z_home": SAFE_Z_HOME, "homing_override": HOMING_OVERRIDE}
@@ -134,8 +134,10 @@ def test_an_override_resumes_in_a_position_that_the_user_has_measured(klipper):
         "G1 X20 Y20 Z0.8\nG1 X60 E9",
         "G1 X20 Y20 Z0.5\nG1 Z5 E5\nG1 Y40 E1\nG1 Y45 Z3.8 E1\nG1 Y50 Z2.6 E1\nG1 Y55 Z1.4 E1",
         "G1 X20 Y20 Z30\nG1 X40 E9",
+        *STACKED_PURGES.values(),
+        'RIG_TRY GCODE="G1 X20 Y20 Z0.6|G1 X60 E9|G1 Y60 Z0.9 E9|G1 X20 Z1.2 E9|G1 Y20 Z1.5 E9"',
     ],
-    ids=["mesh", "purge line", "prime blob", "purge in mid-air"],
+    ids=["mesh", "purge line", "prime blob", "purge in mid-air", *STACKED_PURGES, "a macro's square"],
 )
 def test_a_job_of_one_object_is_not_taken_for_sequential(klipper, printers, start):
     # It stops at the low side of the mesh.
@@ -143,6 +145,14 @@ def test_a_job_of_one_object_is_not_taken_for_sequential(klipper, printers, star
     pause_in(klipper, text := job(start, walls))
     assert reset(printers[1]).print_job(text)["state"] == "paused"
     assert [move.end for move in klipper.moves()[-3:]] == [move.end for move in printers[1].moves()[-3:]]
+
+
+@pytest.mark.parametrize(("corner", "layers"), [("Y110", 3), ("Y100", 8)], ids=["a low plate", "a thin wall"])
+def test_a_small_part_is_not_taken_for_a_purge(klipper: Klipper, corner: str, layers: int) -> None:
+    part = [f"G1 Z{0.4 * n:.1f}\nG1 X110 E1\nG1 {corner} E1\nG1 X100 Y100 E1" for n in range(1, layers + 1)]
+    pause_in(klipper, job("G1 X100 Y100", *part, tower("low", 200, 200, 0.4), "PAUSE PARK=0"))
+    klipper.gcode("G1 X5 Y5")
+    assert height(klipper) == pytest.approx(0.4 * layers + 2)
 
 
 def test_a_lower_tool_offset_is_not_taken_for_a_second_object(klipper):

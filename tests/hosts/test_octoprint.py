@@ -8,6 +8,7 @@ from rig import ROOT, wait_for
 from rig.agent import assert_parts_cleared, job, tower
 from rig.broker import Sender
 from rig.browser import Browser
+from rig.configs import STACKED_PURGES
 from rig.octoprint import API_KEY, OctoPrint
 
 SCRIPTS = {
@@ -170,8 +171,11 @@ def pause_and_send(octoprint, text, *commands):
     return lines[lines.index("M117 from") + 1 : lines.index("M117 to")]
 
 
-def test_a_purge_line_does_not_make_a_job_sequential(octoprint):
-    pause_and_send(octoprint, marlin("G1 X20 Y20 Z1.2\nG1 X60 E9", tower("only", 100, 100, 0.8, "@pause")))
+@pytest.mark.parametrize(
+    "purge", ["G1 X20 Y20 Z1.2\nG1 X60 E9", *STACKED_PURGES.values()], ids=["one", *STACKED_PURGES]
+)
+def test_a_purge_line_does_not_make_a_job_sequential(octoprint: OctoPrint, purge: str) -> None:
+    pause_and_send(octoprint, marlin(purge, tower("only", 100, 100, 0.8, "@pause")))
     assert set(SCRIPTS["afterPrintPaused"].splitlines()) <= set(sent(octoprint))
 
 

@@ -72,7 +72,9 @@ class Lift:
         self._follow(line, command, words)
         sideways = command in ("G2", "G3") or (start["X"], start["Y"]) != (self.at["X"], self.at["Y"])
         if command in MOVES and sideways and self.at["E"] > start["E"]:
-            self.layers.extrude(start["Z"], self.at["Z"])
+            self.layers.extrude([start[axis] for axis in "XYZ"], [self.at[axis] for axis in "XYZ"])
+            # The ends of an arc do not tell how broad it is.
+            self.layers.is_broad = self.layers.is_broad or command in ("G2", "G3")
             # A job that has built nothing yet may have found its Z in any way.
             self.z_is_lost = self.z_is_lost and self.layers.top > 0.0
         self.real_z = self.at["Z"]

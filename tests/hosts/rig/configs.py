@@ -82,3 +82,10 @@ gcode:
 [virtual_sdcard]
 on_error_gcode: _PARK
 """
+
+# Purge lines of three layers or more, which stand above the first layer of the job.
+STACKED_PURGES = {
+    "ramps": "G1 X20 Y20 Z0.6\nG1 Y90 E9\nG1 Y20 Z0.9 E9\nG1 Y90 Z1.2 E9\nG1 Y20 Z1.5 E9",
+    "diagonal loops": "G1 X20 Y20 Z0.6\n"
+    + "\n".join(f"G1 Z{z}\nG1 X60 Y60 E9\nG1 X61 E0.2\nG1 X21 Y20 E9\nG1 X20 E0.2" for z in (0.6, 1.0, 1.4, 1.8)),
+}
