@@ -39,6 +39,12 @@ impl ConfigArg {
     pub fn load(&self) -> Outcome<Config> {
         Ok(Config::load(&self.config.clone().map_or_else(crate::setup::find_config, Ok)?)?)
     }
+
+    /// For a command that can do without one.
+    pub fn load_if_any(&self) -> Outcome<Option<Config>> {
+        let path = self.config.clone().or_else(|| crate::setup::find_config().ok());
+        Ok(path.as_deref().map(Config::load).transpose()?)
+    }
 }
 
 /// Parses `--time-limit`.

@@ -5,6 +5,7 @@ mod batch;
 mod check;
 mod common;
 mod doctor;
+mod estimate;
 mod fix;
 mod init;
 mod install;
@@ -43,6 +44,7 @@ enum Command {
     Fix(fix::Args),
     Arrange(arrange::Args),
     Batch(batch::Args),
+    Estimate(estimate::Args),
     Run(run::Args),
     Init(init::Args),
     Install(install::Args),
@@ -60,6 +62,7 @@ pub fn main() -> ExitCode {
         Command::Fix(args) => fix::run(&args),
         Command::Arrange(args) => arrange::run(&args),
         Command::Batch(args) => batch::run(&args),
+        Command::Estimate(args) => estimate::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Init(args) => init::run(&args),
         Command::Install(args) => install::run(&args),

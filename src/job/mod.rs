@@ -3,6 +3,7 @@
 pub mod arrange;
 pub mod assemble;
 mod drafts;
+pub mod estimate;
 pub mod fix;
 pub mod picture;
 pub mod profile;

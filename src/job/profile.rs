@@ -3,11 +3,16 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use seqguard_gcode::Setup;
+use seqguard_geometry::{Bed, Printer, Rect};
 use seqguard_plan::profile::{CuraValues, Family, Profile, ProfileError, Reader};
-use seqguard_plan::time::PrintSettings;
+use seqguard_plan::time::{self, Estimate, PrintSettings};
 
 use crate::config::{Config, SlicerKind, SlicerSetting};
 use crate::files::folder_of;
+
+/// The keys of the G-code that a job starts and ends with: PrusaSlicer's, and OrcaSlicer's and Cura's.
+const CUSTOM_GCODE: [&str; 4] = ["start_gcode", "machine_start_gcode", "end_gcode", "machine_end_gcode"];
 
 /// A reader of profiles that also finds them in packed jobs.
 pub fn reader() -> Reader {
@@ -47,4 +52,34 @@ fn of_config(config: &Config) -> Result<Option<Profile>, ProfileError> {
         SlicerKind::CuraEngine => profile.set_slicer(Family::Cura),
     }
     Ok(Some(profile))
+}
+
+/// [`PrintSettings::of`], with what the profile's start and end G-code take as the job's overhead.
+pub fn settings(profile: &Profile) -> (PrintSettings, Vec<String>) {
+    let (settings, warnings) = PrintSettings::of(profile);
+    let gcode: String = CUSTOM_GCODE.iter().filter_map(|key| profile.get(key)).map(literal_lines).collect();
+    let printer = any_printer();
+    let time =
+        seqguard_gcode::time::of(gcode.as_bytes(), Path::new(""), Setup::new(&printer), time::dynamics(profile).0);
+    // Custom G-code that cannot be run is the slicer's to complain of.
+    let time = time.unwrap_or_default();
+    (settings.with_overhead(Estimate { seconds: time.seconds, filament_mm: time.filament_mm }), warnings)
+}
+
+/// A printer to time G-code on when no config describes one.
+pub fn any_printer() -> Printer {
+    Printer::new(Bed::rectangle(Rect::new([0.0, 250.0], [0.0, 250.0])), 250.0, Vec::new())
+}
+
+/// The lines of a slicer's template that hold no placeholder, and stand under no condition.
+fn literal_lines(template: &str) -> String {
+    let (mut lines, mut depth) = (String::new(), 0usize);
+    for line in template.replace("\\n", "\n").lines() {
+        depth = (depth + line.matches("{if").count()).saturating_sub(line.matches("endif}").count());
+        let code = line.split(';').next().unwrap_or_default();
+        if depth == 0 && !code.contains(['{', '[']) {
+            lines.extend([code, "\n"]);
+        }
+    }
+    lines
 }

@@ -5,6 +5,7 @@
 
 pub mod check;
 pub mod doctor;
+pub mod estimate;
 pub mod fix;
 pub mod page;
 pub mod plate;

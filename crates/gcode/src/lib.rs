@@ -2,7 +2,7 @@
 //!
 //! [`check()`] and [`check_file`] run every move of a job on a simulated printer, against what the job has printed so
 //! far. [`rewrite`] writes a job's objects in another order or place, [`verify`] tests that the result prints the same
-//! things, and [`trace`] lists a job's moves.
+//! things, [`trace`] lists a job's moves, and [`time`] tells how long they take.
 //!
 //! ```
 //! use std::io::Cursor;
@@ -40,6 +40,7 @@ mod read;
 pub mod rewrite;
 mod setup;
 pub mod text;
+pub mod time;
 pub mod trace;
 pub mod verify;
 

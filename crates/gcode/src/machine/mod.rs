@@ -30,7 +30,7 @@ pub use self::heat::extruder_number;
 pub use self::observer::{Command, Doubt, DoubtKind, Event, Fork, Move, Observer};
 use self::state::{Homed, Phase};
 pub use self::state::{Motion, State};
-pub use self::table::{Action, Family, Reach};
+pub use self::table::{Action, Family, Pace, Reach};
 use crate::klipper::Meaning;
 use crate::read::words::{Name, Words};
 use crate::read::{LabelStyle, Labels, Line, Marker, dialect};

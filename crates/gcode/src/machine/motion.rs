@@ -123,7 +123,8 @@ impl Machine<'_> {
         let extrudes = fed > 0.0 && from.xy() != to.xy();
         motion.has_printed |= extrudes;
         let (position_unknown, is_stand_in) = (motion.position_unknown != [false; 2], motion.is_stand_in);
-        observer.moved(&Move { from, to, fed, extrudes, nozzle: motion.nozzle, position_unknown, is_stand_in })
+        let (feed, nozzle) = (motion.feed, motion.nozzle);
+        observer.moved(&Move { from, to, fed, feed, extrudes, nozzle, position_unknown, is_stand_in })
     }
 
     pub(super) fn configured_z_hop(&self) -> f64 {

@@ -34,6 +34,8 @@ pub struct Move {
     pub to: Vec3,
     /// Filament fed, in millimetres; negative when it is drawn back.
     pub fed: f64,
+    /// In millimetres a minute; 0 until the job sets it.
+    pub feed: f64,
     /// It feeds filament while it moves sideways.
     pub extrudes: bool,
     /// From the head's position to the nozzle in use.

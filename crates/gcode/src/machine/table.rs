@@ -126,6 +126,41 @@ pub enum Family {
     Other,
 }
 
+/// A command that bears on how long moves take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    Acceleration,
+    AxisAcceleration,
+    AxisSpeed,
+    Jerk,
+    /// RepRapFirmware's, in millimetres a minute.
+    JerkAMinute,
+    /// Klipper's one command for all of these.
+    VelocityLimit,
+    FeedFactor,
+    /// Waits for all moves to end.
+    Finish,
+}
+
+impl Pace {
+    pub fn of(name: Name) -> Option<Self> {
+        match name {
+            Name::Code { letter: b'M', main, sub: 0 } => Some(match main {
+                201 => Self::AxisAcceleration,
+                203 => Self::AxisSpeed,
+                204 => Self::Acceleration,
+                205 => Self::Jerk,
+                220 => Self::FeedFactor,
+                400 => Self::Finish,
+                566 => Self::JerkAMinute,
+                _ => return None,
+            }),
+            Name::Word(word) => word.eq_ignore_ascii_case(b"SET_VELOCITY_LIMIT").then_some(Self::VelocityLimit),
+            _ => None,
+        }
+    }
+}
+
 /// The commands with names, several to a row.
 const NAMED: &[(&str, Action)] = &[
     ("SET_GCODE_OFFSET", Action::SetOffset),

@@ -18,6 +18,10 @@ const LIGHTNING_SHARE: f64 = 0.3;
 const GYROID_SEGMENTS: f64 = 12.0;
 const GYROID_TURN: f64 = 20.0;
 
+/// Where lines meet the edge unevenly, the shorter of two stretches is taken. Of two that are random, that is on
+/// average this share of the mean.
+const SHORTER_STRETCH: f64 = 0.5;
+
 /// Fills the areas of one layer.
 pub(super) struct Filler<'a> {
     pub grid: &'a Grid,
@@ -119,6 +123,7 @@ impl Filler<'_> {
         // Lines end at the edge in pairs, and every other stretch between two ends leads to the next line.
         let count = runs.len() as f64 * weight;
         let link = (self.grid.perimeter(area) / 2.0 / count).min(spacing * FRAC_PI_2);
+        let link = if pattern == Pattern::Straight(1) { link } else { link * SHORTER_STRETCH };
         match pattern {
             Pattern::Concentric => self.layer.idle += self.trips.within(spacing, true).times(count / 4.0),
             _ if link <= longest_link => work.add(line.straight(link, ends), count),

@@ -45,7 +45,7 @@ impl ModelTime {
             Planes { floor, first_height: settings.first_layer_height, height: settings.layer_height, count: 0 };
         let planes = Planes { count: planes.above(top - 1e-4).min(Self::MOST_LAYERS), ..planes };
         let points = || mesh.vertices.iter().map(|&[x, y, _]| Vec2::new(x.into(), y.into()));
-        let margin = settings.support.as_ref().map_or(0.0, |support| support.spread);
+        let margin = settings.support.as_ref().map_or(0.0, |support| support.spread + support.foot_spread);
         let grid = Grid::around(points(), margin, settings.lines[Role::Solid].spacing, planes.count);
         let trips = Trips::new(settings);
 

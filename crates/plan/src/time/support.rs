@@ -39,9 +39,7 @@ pub(super) fn supports(
         if settings.is_only_on_bed {
             shadow = shadow.or(&below.body);
         }
-        // Specks are left to themselves.
-        let wide = overhang.without(&below.body).grown(1).shrunk(1);
-        *overhang = wide.grown(grid.cells(settings.spread)).without(&shadow);
+        *overhang = overhang.without(&below.body).grown(grid.cells(settings.spread)).without(&shadow);
     }
     let gap_layers = (settings.contact_gap / planes.height).round() as usize;
     let (mut column, mut contacts) = (Mask::default(), VecDeque::new());
@@ -51,12 +49,14 @@ pub(super) fn supports(
         column = column.or(&contact).without(&layer.body);
         contacts.push_front(contact);
         contacts.truncate(settings.interface_layers);
+        if index == 0 {
+            column = column.grown(grid.cells(settings.foot_spread));
+        }
         let room = if column.is_empty() {
             Mask::default()
         } else {
             column.without(&layer.body.grown(grid.cells(settings.gap)))
         };
-        let room = room.opened(1);
         let interface = contacts.iter().fold(Mask::default(), |all, contact| all.or(contact)).and(&room);
         supports.push(Supports { base: room.without(&interface), interface });
     }
@@ -108,7 +108,8 @@ impl Supports {
             filler.around(&self.base, Role::Support);
         }
         let inside = self.base.shrunk(usize::from(settings.has_wall));
-        filler.spaced(&inside, Role::Support, settings.spacing, lines, f64::INFINITY);
+        let spacing = if filler.index == 0 { settings.foot_spacing } else { settings.spacing };
+        filler.spaced(&inside, Role::Support, spacing, lines, f64::INFINITY);
         // Thicker layers take the same filament in fewer lines.
         let work = filler.layer.work[Role::Support];
         let saved = if filler.index == 0 { 0.0 } else { 1.0 - filler.settings.layer_height / settings.layer_height };

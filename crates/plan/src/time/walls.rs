@@ -12,6 +12,9 @@ use super::travel::{Path, Trips};
 /// How far the outlines that only areas are taken from may stray, in millimetres.
 const COARSE: f64 = 0.05;
 
+/// Its multiples are spread evenly between whole numbers.
+const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+
 /// The walls of one outline.
 pub(super) struct Walled {
     pub outline: Polygon,
@@ -55,15 +58,18 @@ pub(super) fn walled(
         // A rib that is thinner than a line still gets one.
         let outer_length = ((whole.area() - behind_first.area()) / outer).max(perimeter(&whole) / 2.0);
         add_loops(&mut layer, &fine.rings, outer_length, Role::OuterWall, lines, settings);
-        paths.extend(whole.rings.iter().map(|ring| Path::closed(seam(ring))));
+        // Where a neck is too narrow for a wall, its loops part or join, and what fills the neck is a path of its own.
+        let rings = [&whole, &behind_first, &behind_all, &inside].map(|polygon| polygon.rings.len());
+        let necks: usize = rings.windows(2).map(|pair| pair[0].abs_diff(pair[1])).sum();
+        let ends = if settings.walls.vary_in_width { 1 } else { 2 };
+        let stops = whole.rings.iter().cycle().take(whole.rings.len() + necks * ends);
+        paths.extend(stops.enumerate().map(|(number, ring)| Path::closed(seam(ring, number))));
     }
     if count > 1 {
         let inner_length = (behind_first.area() - behind_all.area()).max(0.0) / inner;
         add_loops(&mut layer, &behind_first.rings, inner_length, Role::InnerWall, lines, settings);
         let loops = (behind_first.rings.len() + behind_all.rings.len()) as f64 / 2.0 * (count - 1) as f64;
         layer.idle += trips.unretracted(inner).times(loops.min(inner_length / inner));
-        // Where a neck leaves no room for them, the inner walls fall into more pieces than the outer.
-        paths.extend(behind_first.rings.iter().skip(whole.rings.len()).map(|ring| Path::closed(seam(ring))));
     }
     let gaps = (behind_all.area() - inside.area()).max(0.0);
     if settings.walls.vary_in_width {
@@ -82,8 +88,8 @@ pub(super) fn walled(
 }
 
 /// Slicers hide the seam in a corner, and one is as likely as another.
-fn seam(ring: &[Vec2]) -> Vec2 {
-    ring[0]
+fn seam(ring: &[Vec2], number: usize) -> Vec2 {
+    ring[((number as f64 * GOLDEN_RATIO).fract() * ring.len() as f64) as usize]
 }
 
 /// Adds `length` of wall that has the corners of `rings`.

@@ -1,7 +1,7 @@
 //! Progress, layer counts, and the totals of time and filament.
 //!
 //! The slicer's own totals are kept and scaled by the share of the job that the file holds. Progress goes by the
-//! feed rates of the pieces written so far.
+//! times of the pieces written so far.
 
 use crate::edit::values::{value_of, with_numbers_after, with_value};
 use crate::read::after;

@@ -13,6 +13,7 @@ use crate::read::{Feature, Labels, Marker};
 use crate::rewrite::Result;
 use crate::rewrite::describe::stated_area;
 use crate::rewrite::follower::{Follower, Kind, Mark, Step};
+use crate::time::Clock;
 
 /// An extrusion this much lower than the last begins another object.
 const DESCENT: f64 = 1.0;
@@ -38,12 +39,14 @@ pub(super) struct Sorter {
     object: ObjectId,
     /// They begin with earlier ones that had seemed to fall.
     had_backlog: bool,
-    distance: f64,
+    /// The line's moves, which are timed once it is known which piece they belong to.
+    moves: Vec<Move>,
+    pub clock: Clock,
     scripts_tool_change: bool,
 }
 
 impl Sorter {
-    pub fn new(objects: Objects) -> Self {
+    pub fn new(objects: Objects, clock: Clock) -> Self {
         Self {
             objects,
             ending: Ending::default(),
@@ -52,7 +55,8 @@ impl Sorter {
             laid: Vec::new(),
             object: 0,
             had_backlog: false,
-            distance: 0.0,
+            moves: Vec::new(),
+            clock,
             scripts_tool_change: false,
         }
     }
@@ -62,8 +66,7 @@ impl Observer for Sorter {
     #[inline(always)]
     fn moved(&mut self, step: &Move) -> std::result::Result<(), Fault> {
         self.ending.moved(step.extrudes);
-        let delta = step.to - step.from;
-        self.distance += (delta.x * delta.x + delta.y * delta.y + delta.z * delta.z + step.fed * step.fed).sqrt();
+        self.moves.push(*step);
         if step.extrudes
             && let Laid::Stands(object) = self.objects.extrusion(step)?
         {
@@ -79,6 +82,7 @@ impl Observer for Sorter {
 
     fn command(&mut self, command: &Command) {
         self.ending.command(command);
+        self.clock.command(command);
         self.scripts_tool_change |= command.action == Action::ToolScript { begins: true };
         if matches!(command.action, Action::Opaque(_) | Action::Still) && self.objects.all.is_empty() {
             let line = format!("{} {}", command.name.text(), String::from_utf8_lossy(command.rest));
@@ -123,7 +127,6 @@ pub(super) struct Cutter<'t> {
     layer: Option<u64>,
     /// Since the last extrusion.
     layer_began: bool,
-    seconds: f64,
 }
 
 impl<'t> Cutter<'t> {
@@ -142,23 +145,32 @@ impl<'t> Cutter<'t> {
             airborne: None,
             layer: None,
             layer_began: false,
-            seconds: 0.0,
         }
     }
 
     #[inline(always)]
     pub fn take(&mut self, step: &Step, follower: &Follower, sorter: &mut Sorter) -> Result<()> {
-        let state = &follower.machine.state.motion;
-        self.seconds +=
-            std::mem::take(&mut sorter.distance) * 60.0 / if state.feed > 0.0 { state.feed } else { 1500.0 };
+        let pieces = self.pieces.len();
         if step.extrudes && !sorter.laid.is_empty() {
             self.extrusion(follower, sorter)?;
         } else {
             self.other(step, follower, sorter);
         }
+        if self.pieces.len() > pieces {
+            self.close_piece(pieces, &mut sorter.clock);
+        }
+        sorter.moves.drain(..).for_each(|step| sorter.clock.run(&step));
         sorter.laid.clear();
         sorter.had_backlog = false;
         Ok(())
+    }
+
+    /// Gives the last of the first `count` pieces its time, up to now.
+    pub fn close_piece(&mut self, count: usize, clock: &mut Clock) {
+        let seconds = clock.lap();
+        if let Some(piece) = self.pieces[..count].last_mut() {
+            piece.amount.seconds = seconds;
+        }
     }
 
     fn other(&mut self, step: &Step, follower: &Follower, sorter: &mut Sorter) {
@@ -214,7 +226,6 @@ impl<'t> Cutter<'t> {
             self.resume(follower, here, Run { object: sorter.object, is_loose, is_same, has_purged })?;
         }
         let Some(piece) = self.pieces.last_mut() else { return Ok(()) };
-        piece.amount.seconds += std::mem::take(&mut self.seconds);
         for laid in &sorter.laid {
             piece.amount.lay(laid);
             if let Some(shape) = self.shapes.get_mut(usize::from(sorter.object)).filter(|_| !is_loose) {

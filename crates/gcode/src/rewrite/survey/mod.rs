@@ -21,6 +21,7 @@ use crate::ending::Completeness;
 use crate::machine::Move;
 use crate::machine::state::Outputs;
 use crate::objects::{ObjectId, Objects};
+use crate::time::Clock;
 
 /// Pieces are what the rewriter holds in memory, at about 500 bytes each.
 pub(super) const MOST_PIECES: usize = 150_000;
@@ -48,7 +49,7 @@ pub(super) struct Piece {
 pub(super) struct Amount {
     pub bounds: Rect,
     pub top: f64,
-    /// At the feed rates given, with no allowance for acceleration.
+    /// With acceleration, and with the travel that follows.
     pub seconds: f64,
     pub filament: f64,
 }
@@ -106,7 +107,7 @@ impl<'a> Survey<'a> {
     fn run(source: JobFile<'a>, cuts: Cuts) -> Result<Self> {
         let printer = source.setup.printer;
         let objects = Objects::new(printer.bed.bounds(), source.names.clone());
-        let mut sorter = Sorter::new(objects);
+        let mut sorter = Sorter::new(objects, Clock::without_profile(source.setup));
         let mut cutter = Cutter::new(cuts, printer.levels());
         let mut follower = Follower::new(&source);
         source.lines(0, END, |line| {
@@ -122,6 +123,7 @@ impl<'a> Survey<'a> {
         if let Some(last) = cutter.pieces.last_mut().filter(|_| cutter.run_state.is_some()) {
             last.end = follower.mark();
         }
+        cutter.close_piece(cutter.pieces.len(), &mut sorter.clock);
         // A tool that prints without ever being heated has no hotend of its own.
         if cutter.custom.prints_with_unheated_tool && !cutter.custom.names_heaters && !source.setup.has_one_hotend {
             return Self::run(JobFile { setup: source.setup.with_one_hotend(), ..source }, cuts);

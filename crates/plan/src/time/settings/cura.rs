@@ -5,8 +5,8 @@ use seqguard_geometry::motion::Dynamics;
 use super::lookup::{ANGLE, COUNT, DIAMETER, Key, LAYER_HEIGHT, LENGTH, Lookup, OFFSET, RATE};
 use super::machine::{self, with_jerk};
 use super::{
-    Adhesion, ByRole, Cooling, Estimate, Infill, Line, Pattern, PrintSettings, Role, Shell, Skins, Support, Travel,
-    Walls, circle_area,
+    Adhesion, ByRole, Cooling, Estimate, Infill, Line, Order, Pattern, PrintSettings, Role, Shell, Skins, Support,
+    Travel, Walls, circle_area,
 };
 
 /// What Cura takes for a setting that a profile leaves out. Most follow from a few others.
@@ -149,6 +149,7 @@ pub(super) fn read(profile: &Lookup) -> PrintSettings {
             least_speed: profile.number("cool_min_speed", RATE),
         },
         overhead: Estimate::default(),
+        order: if profile.text("print_sequence?") == "one_at_a_time" { Order::Sequential } else { Order::ByLayer },
         lines,
         first_layer_lines,
     }
@@ -246,6 +247,7 @@ fn infill(profile: &Lookup, width: f64, layer_height: f64) -> Infill {
 fn support(profile: &Lookup, lines: &ByRole<Line>, layer_height: f64) -> Support {
     let line = lines[Role::Support].spacing;
     let roof = if profile.is_on("support_roof_enable?") { profile.number("support_roof_height", LENGTH) } else { 0.0 };
+    let spacing = profile.share_or("support_line_distance", 1.0, LENGTH, *LENGTH.end()).max(line);
     Support {
         threshold: 90.0 - profile.number("support_angle", ANGLE),
         is_only_on_bed: profile.text("support_type?everywhere") == "buildplate",
@@ -253,7 +255,9 @@ fn support(profile: &Lookup, lines: &ByRole<Line>, layer_height: f64) -> Support
         gap: profile.number("support_xy_distance?0.7", LENGTH),
         contact_gap: profile.number("support_top_distance?", LENGTH),
         spread: profile.number("support_offset?0", OFFSET).max(0.0),
-        spacing: profile.share_or("support_line_distance", 1.0, LENGTH, f64::MAX).max(line),
+        spacing,
+        foot_spread: 0.0,
+        foot_spacing: spacing,
         interface_spacing: profile.number("support_roof_line_distance?0", LENGTH).max(line),
         interface_layers: (roof / layer_height).round() as usize,
         has_wall: profile.count("support_wall_count?0") > 0,

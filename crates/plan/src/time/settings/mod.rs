@@ -11,7 +11,7 @@ use std::ops::{Index, IndexMut};
 use seqguard_geometry::motion::{Dynamics, Limits};
 
 use self::lookup::Lookup;
-use super::Estimate;
+use super::{Estimate, Order};
 use crate::profile::{Family, Profile, ProfileError};
 
 /// A slicer's settings, as far as they bear on time and filament. Lengths are in millimetres.
@@ -33,6 +33,7 @@ pub struct PrintSettings {
     pub(super) travel: Travel,
     pub(super) cooling: Cooling,
     pub(super) overhead: Estimate,
+    order: Order,
 }
 
 /// What a line is for.
@@ -194,6 +195,9 @@ pub(super) struct Support {
     pub spread: f64,
     /// From line to line.
     pub spacing: f64,
+    /// On the bed, supports are this much wider and have lines this far apart.
+    pub foot_spread: f64,
+    pub foot_spacing: f64,
     pub interface_spacing: f64,
     pub interface_layers: usize,
     pub has_wall: bool,
@@ -272,6 +276,11 @@ impl PrintSettings {
     /// What a job does once: the paper's t₀, but for heating.
     pub fn overhead(&self) -> Estimate {
         self.overhead
+    }
+
+    /// How the profile prints a plate.
+    pub fn order(&self) -> Order {
+        self.order
     }
 
     /// How far the brim or the raft reaches from a part; 0 without either.

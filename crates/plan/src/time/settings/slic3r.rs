@@ -7,8 +7,8 @@ use seqguard_geometry::motion::Dynamics;
 use super::lookup::{ANGLE, DIAMETER, FLOW, Key, LAYER_HEIGHT, LENGTH, Lookup, OFFSET, RATE, WIDTH};
 use super::machine::{self, with_jerk};
 use super::{
-    Adhesion, ByRole, Cooling, Estimate, Family, Infill, Line, Pattern, PrintSettings, Role, Shell, Skins, Support,
-    Travel, Walls, circle_area,
+    Adhesion, ByRole, Cooling, Estimate, Family, Infill, Line, Order, Pattern, PrintSettings, Role, Shell, Skins,
+    Support, Travel, Walls, circle_area,
 };
 
 /// The width of a line that the profile leaves to the slicer, in nozzle diameters.
@@ -66,6 +66,10 @@ pub(super) fn read(profile: &Lookup) -> PrintSettings {
         travel: basis.travel(),
         cooling: basis.cooling(),
         overhead: Estimate::default(),
+        order: match profile.text("complete_objects?0 print_sequence?") {
+            "1" | "by object" => Order::Sequential,
+            _ => Order::ByLayer,
+        },
         lines,
         first_layer_lines,
     }
@@ -329,6 +333,9 @@ impl Basis<'_> {
             ),
             spread: if is_on_grid { spacing / 2.0 } else { wall },
             spacing,
+            foot_spread: profile.number("raft_first_layer_expansion?3 raft_first_layer_expansion?2", OFFSET).max(0.0),
+            foot_spacing: self.section(Role::Support, true).0
+                / profile.share_or("raft_first_layer_density?90%", 1.0, 0.0..=100.0, 1.0).min(1.0),
             interface_spacing: line
                 + profile.number("support_material_interface_spacing?0 support_interface_spacing?0.5", LENGTH),
             interface_layers: profile.count("support_material_interface_layers?3 support_interface_top_layers?3"),
