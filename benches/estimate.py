@@ -151,8 +151,9 @@ class Bench:
         _, cpu, wall = run(["CuraEngine", "slice", *flags, "-l", model, "-o", gcode])
         # On the command line it leaves its header blank.
         text = gcode.read_text()
-        fed = re.findall(r"^G1 X\S+ Y\S+ E([\d.]+)", text, re.MULTILINE)
-        return Result(float(re.findall(r";TIME_ELAPSED:(\S+)", text)[-1]), float(fed[-1]), cpu, wall)
+        stretches = [re.findall(r"^G1 .*Y.* E([\d.]+)", part, re.MULTILINE) for part in text.split("G92 E0")]
+        fed = sum(float(stretch[-1]) for stretch in stretches if stretch)
+        return Result(float(re.findall(r";TIME_ELAPSED:(\S+)", text)[-1]), fed, cpu, wall)
 
     def job(self, model: Path, terms: tuple[float, float], *flags: str) -> Job:
         gcode, sliced = self.sliced(model)

@@ -140,6 +140,7 @@ pub enum Pace {
     FeedFactor,
     /// Waits for all moves to end.
     Finish,
+    Levelling,
 }
 
 impl Pace {
@@ -155,6 +156,7 @@ impl Pace {
                 566 => Self::JerkAMinute,
                 _ => return None,
             }),
+            Name::Code { letter: b'G', main: 29, sub: 0 } => Some(Self::Levelling),
             Name::Word(word) => word.eq_ignore_ascii_case(b"SET_VELOCITY_LIMIT").then_some(Self::VelocityLimit),
             _ => None,
         }

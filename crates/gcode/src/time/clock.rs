@@ -1,6 +1,6 @@
 //! Follows a machine's moves and limits, and times them.
 
-use seqguard_geometry::motion::{Accelerations, Axes, Cornering, Dynamics, Limits, Planner, Step};
+use seqguard_geometry::motion::{Accelerations, Axes, Cornering, Dynamics, Limits, Planner, Step, Waits};
 
 use crate::machine::{Action, Command, Move, Observer, Pace};
 use crate::read::named_parameters;
@@ -28,6 +28,9 @@ pub(crate) struct Clock {
     /// From `M220`.
     feed_factor: f64,
     is_klipper: bool,
+    waits: Waits,
+    /// `None` until the job selects one.
+    tool: Option<u8>,
     /// Since the last lap, without what the planner holds.
     seconds: f64,
     fed: f64,
@@ -46,6 +49,8 @@ impl Clock {
             top_speed,
             feed_factor: 1.0,
             is_klipper: setup.firmware() == Some(Firmware::Klipper),
+            waits: dynamics.waits,
+            tool: None,
             seconds: 0.0,
             fed: 0.0,
             most_fed: 0.0,
@@ -87,6 +92,18 @@ impl Clock {
         self.seconds += self.planner.stop() + seconds;
     }
 
+    fn dwell(&mut self, command: &Command) {
+        let time = |letter: u8| command.words.get(letter).filter(|time| (0.0..=limits::NUMBER).contains(time));
+        let seconds = time(b'S').filter(|_| !self.is_klipper).or(time(b'P').map(|millis| millis / 1000.0));
+        self.wait(seconds.unwrap_or(0.0));
+    }
+
+    fn select(&mut self, tool: u8) {
+        if self.tool.replace(tool).is_some_and(|before| before != tool) {
+            self.wait(self.waits.unload + self.waits.load);
+        }
+    }
+
     fn set_pace(&mut self, pace: Pace, command: &Command) {
         let rate = |letter: u8| command.words.get(letter).filter(is_rate);
         let set_axes = |axes: &mut Axes, scale: f64| {
@@ -110,7 +127,10 @@ impl Clock {
             }
             Pace::VelocityLimit => self.set_velocity_limit(command),
             Pace::FeedFactor => self.feed_factor = rate(b'S').map_or(self.feed_factor, |percent| percent / 100.0),
-            Pace::Finish => self.wait(0.0),
+            // Bambu's firmware takes a time here too.
+            Pace::Finish => self.dwell(command),
+            // A start code may level in several steps.
+            Pace::Levelling => self.seconds += std::mem::take(&mut self.waits.levelling),
             _ if self.is_klipper => {}
             Pace::AxisAcceleration => set_axes(&mut limits.acceleration, 1.0),
             Pace::AxisSpeed => set_axes(&mut limits.speed, 1.0),
@@ -158,12 +178,11 @@ impl Observer for Clock {
     }
 
     fn command(&mut self, command: &Command) {
-        if command.action == Action::Dwell {
-            let time = |letter: u8| command.words.get(letter).filter(|time| (0.0..=limits::NUMBER).contains(time));
-            let seconds = time(b'S').filter(|_| !self.is_klipper).or(time(b'P').map(|millis| millis / 1000.0));
-            self.wait(seconds.unwrap_or(0.0));
-        } else if let Some(pace) = Pace::of(command.name) {
-            self.set_pace(pace, command);
+        match (command.action, Pace::of(command.name)) {
+            (Action::Dwell, _) => self.dwell(command),
+            (Action::SelectTool(tool), _) => self.select(tool),
+            (_, Some(pace)) => self.set_pace(pace, command),
+            (_, None) => {}
         }
     }
 }
@@ -199,5 +218,5 @@ fn of_klipper(klipper: &Klipper) -> Option<(Dynamics, f64)> {
             .unwrap_or(CRUISE_RATIO),
     };
     let initial = Accelerations { print: acceleration, travel: acceleration, retract };
-    Some((Dynamics { limits, initial, highest: Accelerations::UNLIMITED }, speed))
+    Some((Dynamics { limits, initial, highest: Accelerations::UNLIMITED, waits: Waits::default() }, speed))
 }

@@ -1,6 +1,6 @@
 //! How long a job takes, by the printer's accelerations.
 //!
-//! Moves and dwells are counted. Heating, probing and pauses are not, since no file tells how long they take.
+//! Moves, dwells and the waits that a profile states are counted. Heating and pauses are not, since no file tells how long they take.
 
 mod clock;
 #[cfg(test)]
@@ -20,7 +20,7 @@ use crate::{Fault, JobError, Setup};
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct JobTime {
-    /// Of its moves and dwells.
+    /// Of its moves and waits.
     pub seconds: f64,
     /// All that is fed, less what is drawn back and fed again.
     pub filament_mm: f64,

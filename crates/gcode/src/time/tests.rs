@@ -1,5 +1,6 @@
 //! Short jobs whose times can be worked out.
 
+use seqguard_geometry::motion::Waits;
 use seqguard_geometry::{Bed, Printer, Rect};
 
 use super::*;
@@ -54,4 +55,12 @@ fn a_klipper_config_gives_the_limits_and_the_macros() {
 #[test]
 fn filament_that_is_drawn_back_is_not_used_twice() {
     assert_eq!(timed("M83\nG1 X10 E5\nG1 E-1\nG1 E1\nG1 X20 E2\nG1 E-3\n", None).filament_mm, 7.0);
+}
+
+#[test]
+fn each_change_of_filament_counts_and_levelling_does_once() {
+    let printer = Printer::new(Bed::rectangle(Rect::new([0.0, 300.0], [0.0, 300.0])), 300.0, Vec::new());
+    let dynamics = Dynamics { waits: Waits { load: 10.0, unload: 5.0, levelling: 200.0 }, ..Dynamics::default() };
+    let job = "G29 P1\nG29 A\nT0\nT0\nT1\nT0\nM400 S3\n";
+    assert_eq!(of(job.as_bytes(), Path::new("job.gcode"), Setup::new(&printer), dynamics).unwrap().seconds, 233.0);
 }

@@ -47,6 +47,17 @@ pub struct Accelerations {
     pub retract: f64,
 }
 
+/// The seconds that a printer takes over what a job asks for in one command.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Waits {
+    /// Loading a filament into the nozzle.
+    pub load: f64,
+    /// Taking it out again.
+    pub unload: f64,
+    /// Levelling the bed.
+    pub levelling: f64,
+}
+
 /// A printer's limits, and the accelerations that it starts a job with.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dynamics {
@@ -56,6 +67,8 @@ pub struct Dynamics {
     pub initial: Accelerations,
     /// The most that a job can set.
     pub highest: Accelerations,
+    /// What takes time without a move.
+    pub waits: Waits,
 }
 
 impl Default for Dynamics {
@@ -68,7 +81,7 @@ impl Default for Dynamics {
             cornering: Cornering::Jerk([10.0, 10.0, 0.2, 2.5]),
             cruise_ratio: 0.0,
         };
-        Self { limits, initial: accelerations, highest: accelerations }
+        Self { limits, initial: accelerations, highest: accelerations, waits: Waits::default() }
     }
 }
 

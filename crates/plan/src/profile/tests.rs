@@ -67,7 +67,7 @@ fn the_slicer_is_known_by_its_keys_or_its_signature() {
 fn a_sliced_job_gives_the_settings_in_its_comments() {
     let prusa = read(&[("a.gcode", "G28\nG1 X1 Y1 E1\nG1 X2 Y1 E2\n; perimeters = 4\n")]).unwrap();
     assert_eq!(prusa.get("perimeters"), Some("4"));
-    let cura = ";Generated with Cura_SteamEngine\nG28\nG1 X1 Y1 E1\n\
+    let cura = ";Generated with Cura_SteamEngine\nG28\nG1 X1 Y1 E1\nG1 X2 Y1 E2\n\
         ;SETTING_3 {\"global_quality\": \"[values]\\\\nlayer_h\n;SETTING_3 eight = 0.12\\\\n\"}\n";
     assert_eq!(read(&[("b.gcode", cura)]).unwrap().get("layer_height"), Some("0.12"));
 }

@@ -21,6 +21,9 @@ pub(super) const ANGLE: Range = -360.0..=360.0;
 /// Of speeds and accelerations. Cura gives the speed of light for "no limit".
 pub(super) const RATE: Range = 0.0..=1e12;
 
+/// Smaller values are rounding errors.
+const AS_GOOD_AS_ZERO: f64 = 1e-6;
+
 /// The keys that a filament's profile may override, with `filament_` before them, begin with one of these.
 const FILAMENT_OVERRIDES: [&str; 5] = ["retract", "deretract", "wipe", "z_hop", "travel_ramping"];
 
@@ -88,7 +91,8 @@ impl<'a> Lookup<'a> {
             // SuperSlicer marks a value that it has worked out from another.
             let text = first_item(text).trim_start_matches('!');
             let percent = |text: &str| text.trim().parse::<f64>().ok().map(|percent| percent / 100.0 * whole);
-            text.strip_suffix('%').map_or_else(|| text.parse().ok(), percent)
+            let number = text.strip_suffix('%').map_or_else(|| text.parse().ok(), percent);
+            number.map(|number: f64| if number.abs() < AS_GOOD_AS_ZERO { 0.0 } else { number })
         };
         let usual = parse(default).unwrap_or(*range.start()).clamp(*range.start(), *range.end());
         let Some(value) = value else { return usual };

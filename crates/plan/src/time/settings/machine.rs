@@ -1,6 +1,6 @@
 //! The printer's speeds, accelerations and jerk, as each slicer takes them.
 
-use seqguard_geometry::motion::{Accelerations, Cornering, Dynamics, Limits};
+use seqguard_geometry::motion::{Accelerations, Cornering, Dynamics, Limits, Waits};
 
 use super::lookup::{Key, Lookup, RATE};
 use crate::profile::Family;
@@ -33,7 +33,7 @@ fn of_slic3r(profile: &Lookup) -> Dynamics {
     let flavor = profile.text("gcode_flavor=reprap gcode_flavor=marlin");
     let heeds_limits = profile.family() != Family::PrusaSlicer || WITH_LIMITS.contains(&flavor);
     if !heeds_limits || profile.text("machine_limits_usage?") == "ignore" {
-        return Dynamics::default();
+        return Dynamics { waits: waits(profile), ..Dynamics::default() };
     }
     let limit = |key: Key| profile.rate_or(key, f64::INFINITY);
     let deviation = profile.number("machine_max_junction_deviation?0", RATE);
@@ -57,7 +57,15 @@ fn of_slic3r(profile: &Lookup) -> Dynamics {
         travel: finite(highest.travel, usual.travel),
         retract: finite(highest.retract, usual.retract),
     };
-    Dynamics { limits, initial, highest }
+    Dynamics { limits, initial, highest, waits: waits(profile) }
+}
+
+fn waits(profile: &Lookup) -> Waits {
+    Waits {
+        load: profile.number("filament_load_time?0 machine_load_filament_time?0", RATE),
+        unload: profile.number("filament_unload_time?0 machine_unload_filament_time?0", RATE),
+        levelling: profile.number("?0 machine_prepare_compensation_time?260", RATE),
+    }
 }
 
 fn of_cura(profile: &Lookup) -> Dynamics {
@@ -88,6 +96,7 @@ fn of_cura(profile: &Lookup) -> Dynamics {
         limits,
         initial: Accelerations { print: all, travel: all, retract: all },
         highest: Accelerations::UNLIMITED,
+        waits: Waits::default(),
     }
 }
 
