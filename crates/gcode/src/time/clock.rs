@@ -1,6 +1,6 @@
 //! Follows a machine's moves and limits, and times them.
 
-use seqguard_geometry::motion::{Accelerations, Axes, Cornering, Dynamics, Limits, Planner, Step, Waits};
+use seqguard_geometry::motion::{Accelerations, Axes, Cornering, Dynamics, Limits, Planner, Shortcuts, Step, Waits};
 
 use crate::machine::{Action, Command, Move, Observer, Pace};
 use crate::read::named_parameters;
@@ -216,6 +216,7 @@ fn of_klipper(klipper: &Klipper) -> Option<(Dynamics, f64)> {
             .or(of_old_option)
             .filter(is_ratio)
             .unwrap_or(CRUISE_RATIO),
+        shortcuts: Shortcuts::default(),
     };
     let initial = Accelerations { print: acceleration, travel: acceleration, retract };
     Some((Dynamics { limits, initial, highest: Accelerations::UNLIMITED, waits: Waits::default() }, speed))

@@ -32,14 +32,14 @@ impl Block {
         }
         let inverse = 1.0 / length;
         let direction = step.delta.map(|along| along * inverse);
-        let within = |wanted: f64, most: &Axes| {
+        let within = |wanted: f64, most: &Axes, is_whole: bool| {
             let capped = |value: f64, axis: usize| {
                 let share = direction[axis].abs();
-                if value * share > most[axis] { most[axis] / share } else { value }
+                if value * share > most[axis] { most[axis] / if is_whole { 1.0 } else { share } } else { value }
             };
             (0..4).fold(wanted, capped)
         };
-        let speed = within(step.speed, &limits.speed);
+        let speed = within(step.speed, &limits.speed, false);
         let safe = |jerk: Axes| {
             (0..4)
                 .filter(|&axis| speed * direction[axis].abs() > jerk[axis])
@@ -50,7 +50,7 @@ impl Block {
             Cornering::VectorJerk(jerk) => safe(jerk.map(|jerk| jerk / 2.0)),
             Cornering::Deviation(_) | Cornering::SquareCorner(_) => 0.0,
         };
-        let acceleration = within(step.acceleration, &limits.acceleration);
+        let acceleration = within(step.acceleration, &limits.acceleration, limits.shortcuts.takes_axis_acceleration);
         Some(Self { length, speed, acceleration, safe_speed, direction })
     }
 

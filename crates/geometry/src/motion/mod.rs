@@ -34,6 +34,17 @@ pub struct Limits {
     pub cornering: Cornering,
     /// Klipper's `minimum_cruise_ratio`: the share of a short move that is run at a steady speed.
     pub cruise_ratio: f64,
+    /// None, to time moves as firmware runs them.
+    pub shortcuts: Shortcuts,
+}
+
+/// Where a slicer's own figure departs from firmware, by a few percent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Shortcuts {
+    /// A move starts at its corner's speed even if the moves before were too short to reach that.
+    pub reaches_every_corner_speed: bool,
+    /// An axis that limits a move's acceleration gives the whole move its own, however little of the move it makes.
+    pub takes_axis_acceleration: bool,
 }
 
 /// The acceleration for each kind of move.
@@ -80,6 +91,7 @@ impl Default for Dynamics {
             acceleration: [9000.0, 9000.0, 500.0, 10_000.0],
             cornering: Cornering::Jerk([10.0, 10.0, 0.2, 2.5]),
             cruise_ratio: 0.0,
+            shortcuts: Shortcuts::default(),
         };
         Self { limits, initial: accelerations, highest: accelerations, waits: Waits::default() }
     }

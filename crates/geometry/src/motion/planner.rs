@@ -78,6 +78,9 @@ impl Planner {
             let exit = entry_squared.sqrt();
             self.settled += self.limits.trapezoid(waiting.length, waiting.speed, waiting.acceleration, [entry, exit]);
             entry = exit;
+            if self.limits.shortcuts.reaches_every_corner_speed && entry_squared < *next {
+                (entry_squared, entry) = (*next, next.sqrt());
+            }
         }
         if let Some(first) = self.waiting.first_mut() {
             first.entry_squared = entry_squared;
@@ -88,7 +91,7 @@ impl Planner {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::motion::{Cornering, Dynamics};
+    use crate::motion::{Cornering, Dynamics, Shortcuts};
 
     fn seconds(cornering: Cornering, moves: impl IntoIterator<Item = [f64; 2]>) -> f64 {
         let mut planner = Planner::new(Limits { cornering, ..Dynamics::default().limits });
@@ -125,6 +128,19 @@ mod tests {
             let speed = limits.corner_speed(step(50.0, 0.0), step(0.0, 50.0));
             assert!((speed - expected).abs() < 1e-9, "{cornering:?}: {speed}");
         }
+    }
+
+    #[test]
+    fn each_of_a_slicers_shortcuts_changes_the_time() {
+        let timed = |shortcuts| {
+            let limits = Limits { acceleration: [500.0; 4], shortcuts, ..Dynamics::default().limits };
+            let mut planner = Planner::new(limits);
+            (0..100).for_each(|_| planner.push(Step { delta: [1.0, 1.0, 0.0, 0.0], speed: 100.0, acceleration: 1e3 }));
+            planner.stop()
+        };
+        let none = Shortcuts::default();
+        assert!(timed(Shortcuts { reaches_every_corner_speed: true, ..none }) < timed(none) - 0.01);
+        assert!(timed(Shortcuts { takes_axis_acceleration: true, ..none }) > timed(none) + 0.01);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The printer's speeds, accelerations and jerk, as each slicer takes them.
 
-use seqguard_geometry::motion::{Accelerations, Cornering, Dynamics, Limits, Waits};
+use seqguard_geometry::motion::{Accelerations, Cornering, Dynamics, Limits, Shortcuts, Waits};
 
 use super::lookup::{Key, Lookup, RATE};
 use crate::profile::Family;
@@ -33,7 +33,8 @@ fn of_slic3r(profile: &Lookup) -> Dynamics {
     let flavor = profile.text("gcode_flavor=reprap gcode_flavor=marlin");
     let heeds_limits = profile.family() != Family::PrusaSlicer || WITH_LIMITS.contains(&flavor);
     if !heeds_limits || profile.text("machine_limits_usage?") == "ignore" {
-        return Dynamics { waits: waits(profile), ..Dynamics::default() };
+        let limits = Limits { shortcuts: shortcuts(profile), ..Dynamics::default().limits };
+        return Dynamics { limits, waits: waits(profile), ..Dynamics::default() };
     }
     let limit = |key: Key| profile.rate_or(key, f64::INFINITY);
     let deviation = profile.number("machine_max_junction_deviation?0", RATE);
@@ -45,6 +46,7 @@ fn of_slic3r(profile: &Lookup) -> Dynamics {
             _ => Cornering::Jerk(JERKS.map(|key| profile.number(key, RATE))),
         },
         cruise_ratio: 0.0,
+        shortcuts: shortcuts(profile),
     };
     let print = limit("machine_max_acceleration_extruding=1500");
     let has_one_for_both = matches!(flavor, "marlin" | "klipper");
@@ -58,6 +60,15 @@ fn of_slic3r(profile: &Lookup) -> Dynamics {
         retract: finite(highest.retract, usual.retract),
     };
     Dynamics { limits, initial, highest, waits: waits(profile) }
+}
+
+fn shortcuts(profile: &Lookup) -> Shortcuts {
+    // PrusaSlicer gave both up in 2.8, which brought this key.
+    let is_old = !profile.has("top_one_perimeter_type");
+    Shortcuts {
+        reaches_every_corner_speed: is_old,
+        takes_axis_acceleration: is_old && profile.family() != Family::OrcaSlicer,
+    }
 }
 
 fn waits(profile: &Lookup) -> Waits {
@@ -90,6 +101,7 @@ fn of_cura(profile: &Lookup) -> Dynamics {
                 .map(|key| profile.number(key, RATE)),
         ),
         cruise_ratio: 0.0,
+        shortcuts: Shortcuts { reaches_every_corner_speed: false, takes_axis_acceleration: true },
     };
     let all = profile.rate_or("machine_acceleration", Dynamics::default().initial.print);
     Dynamics {

@@ -364,7 +364,7 @@ impl Basis<'_> {
 
     fn travel(&self) -> Travel {
         let profile = self.profile;
-        let Dynamics { limits, initial, highest } = self.dynamics;
+        let Dynamics { limits, initial, highest, .. } = self.dynamics;
         let speed = profile.rate_or("travel_speed=130 travel_speed=120", self.speed(Role::Infill, 1.0));
         // Only where the firmware has one acceleration for both does travel take that of the lines.
         let is_apart = matches!(profile.text("gcode_flavor?"), "marlin2" | "reprapfirmware") && !self.is_orca();
