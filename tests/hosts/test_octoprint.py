@@ -71,10 +71,8 @@ def notice(octoprint, kind):
 
 
 def wait_printed(octoprint, name):
-    def printed():
-        return octoprint.get(f"files/local/{name}").get("prints", {}).get("success")
-
-    wait_for(printed, f"{name} to be printed")
+    wait_for(lambda: octoprint.has_printed(name), f"{name} to be printed")
+    octoprint.wait_state("Operational")  # its last lines have then been sent
 
 
 def moves(lines):
@@ -92,7 +90,7 @@ def test_a_refused_job_sends_no_line_and_its_mended_copy_prints(octoprint):
     octoprint.upload("pair.gcode", colliding_job(), start=True)
     assert "head" in notice(octoprint, "refused")["reason"]
     octoprint.wait_state("Operational")
-    assert sent(octoprint) == [] and not octoprint.get("files/local/pair.gcode").get("prints", {}).get("success")
+    assert sent(octoprint) == [] and not octoprint.has_printed("pair.gcode")
     assert wait_for(lambda: notice(octoprint, "refused").get("outputs")) == ["pair-mended.gcode"]
     octoprint.post("files/local/pair-mended.gcode", command="select", print=True)
     wait_printed(octoprint, "pair-mended.gcode")
@@ -115,7 +113,6 @@ def test_without_the_agent_nothing_starts_but_one_overridden_start(octoprint, ag
         octoprint.post("plugin/seqguard", command="override", file="alone.gcode")
         octoprint.post("job", command="start")
         wait_printed(octoprint, "alone.gcode")
-        octoprint.wait_state("Operational")
 
         # A cancel during the wait ends it, and nothing is sent.
         octoprint.mark = len(octoprint.sent())
@@ -203,7 +200,6 @@ def test_without_the_agent_guard_prints_until_the_head_would_go_down(octoprint, 
     with agent.stopped():
         octoprint.upload("flat.gcode", marlin(tower("only", 100, 100, 2)), start=True)
         wait_printed(octoprint, "flat.gcode")
-        octoprint.wait_state("Operational")
         octoprint.mark = len(octoprint.sent())
         octoprint.upload("late.gcode", text := clear_job(), start=True)
         assert "has not been checked" in notice(octoprint, "paused")["reason"]

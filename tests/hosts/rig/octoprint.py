@@ -68,6 +68,11 @@ class OctoPrint(Process):
     def files(self):
         return [entry["path"] for entry in self.get("files/local?force=true")["files"]]
 
+    def has_printed(self, name: str) -> bool:
+        """By the log. A request that meets the end of a print can leave the file's old history in the API's cache."""
+        log = (self.folder / "logs/octoprint.log").read_text(errors="replace")
+        return f"Print job done - origin: local, path: {name}," in log
+
     def sent(self):
         """Every line that has gone to the printer, without its number and checksum."""
         log = (self.folder / "logs/serial.log").read_text(errors="replace")
