@@ -11,6 +11,9 @@ use super::layout::{Hazard, Item, Layout};
 use super::scene::{Plate, Scene};
 use crate::Budget;
 
+/// Whenever the overlap has shrunk to this share, a search may go on for so many times the tries that it has had.
+const PROGRESS: f64 = 0.8;
+const PERSISTENCE: usize = 6;
 /// After this many passes without a gain, the search goes back to its best layout.
 const PATIENCE: usize = 100;
 /// By how much a pass multiplies the weight of the slightest collision, and of the worst.
@@ -79,9 +82,10 @@ impl<'a> Separator<'a> {
         self.suspects.push(index);
     }
 
-    /// The plates once nothing collides, unless that takes more than `effort` tries.
+    /// The plates once nothing collides, unless that takes more than `effort` tries without getting nearer.
     pub fn separate(&mut self, effort: usize, budget: &Budget) -> Option<Vec<Plate>> {
-        let last_try = self.tried.saturating_add(effort);
+        let first_try = self.tried;
+        let (mut last_try, mut milestone) = (first_try, f64::INFINITY);
         let (mut least, mut best, mut stalled) = (f64::INFINITY, self.layout.items.clone(), 0);
         loop {
             let collisions = self.survey();
@@ -90,6 +94,9 @@ impl<'a> Separator<'a> {
                 return plates.iter().all(|plate| self.layout.scene.verifies(plate)).then_some(plates);
             }
             let total: f64 = collisions.iter().map(|collision| collision.overlap).sum();
+            if total < PROGRESS * milestone {
+                (last_try, milestone) = (first_try + effort + PERSISTENCE * (self.tried - first_try), total);
+            }
             stalled += 1;
             if total < 0.98 * least {
                 (least, stalled) = (total, 0);

@@ -1,39 +1,28 @@
 //! Doing without the lightest plate, by pressing its bodies onto the others.
 
 use super::super::scene::Plate;
-use super::super::separate::Separator;
 use super::Attempt;
 
-/// The most plates that take part in one search.
-const MOST_HOSTS: usize = 10;
+/// The part of a round's effort that one body gets on one plate, unless it shows promise.
+const TRIES: usize = 20;
 
 /// The plan with as much moved off its lightest plate as the effort allows.
-pub fn a_plate(attempt: &mut Attempt, plates: &[Plate]) -> Option<Vec<Plate>> {
-    let scene = attempt.scene;
-    let mut plates = plates.to_vec();
-    let mut effort = attempt.effort;
-    while effort > 0 && plates.len() > 1 && !attempt.budget.is_spent() {
+pub fn a_plate(attempt: &mut Attempt, plates: &[Plate]) -> Vec<Plate> {
+    let (scene, mut plates) = (attempt.scene, plates.to_vec());
+    while attempt.tried < attempt.effort && !attempt.budget.is_spent() {
         plates.sort_by(|a, b| scene.density(b).total_cmp(&scene.density(a)));
-        let mut lightest = plates.pop()?;
-        lightest.sort_by(|a, b| scene.bodies[a.shape].area.total_cmp(&scene.bodies[b.shape].area));
-        if plates.len() > MOST_HOSTS {
-            let heavier = plates.len() - MOST_HOSTS / 2;
-            attempt.rng.shuffle(&mut plates[..heavier]);
+        let Some((lightest, hosts @ [_, ..])) = plates.split_last_mut() else { break };
+        let moved = attempt.rng.usize(..lightest.len());
+        let shape = lightest[moved].shape;
+        let known = hosts.iter().position(|host| attempt.patterns.with_one_more(host, shape).is_some());
+        // The lighter a plate, the likelier it is chosen.
+        let host = known.unwrap_or_else(|| attempt.rng.usize(..hosts.len()).max(attempt.rng.usize(..hosts.len())));
+        if let Some(fuller) = attempt.with_one_more(&hosts[host], shape, attempt.effort / TRIES) {
+            attempt.patterns.add(&fuller);
+            hosts[host] = fuller;
+            lightest.swap_remove(moved);
+            plates.retain(|plate| !plate.is_empty());
         }
-        let mut hosts = plates.split_off(plates.len().saturating_sub(MOST_HOSTS));
-        while let Some(largest) = lightest.last().filter(|_| effort > 0) {
-            let mut separator = Separator::new(scene, &hosts, vec![f64::INFINITY; hosts.len()], attempt.rng.fork());
-            separator.add(largest.shape);
-            let separated = separator.separate(effort, attempt.budget);
-            effort = effort.saturating_sub(separator.tried);
-            let Some(separated) = separated else {
-                effort = 0;
-                break;
-            };
-            hosts = separated;
-            lightest.pop();
-        }
-        plates.extend(hosts.into_iter().chain([lightest]).filter(|plate| !plate.is_empty()));
     }
-    Some(plates)
+    plates
 }

@@ -7,7 +7,7 @@ use super::Attempt;
 /// The most plates that take part in one search, besides the one that is lowered.
 const MOST_HOSTS: usize = 6;
 /// Into how many searches a round's effort is split.
-const SEARCHES: usize = 4;
+const SEARCHES: usize = 10;
 
 /// Whether some plate is taller than the lowest shape, and is not the only one.
 pub fn may_gain(scene: &Scene, plates: &[Plate]) -> bool {
@@ -15,7 +15,7 @@ pub fn may_gain(scene: &Scene, plates: &[Plate]) -> bool {
 }
 
 /// The plan with as many plates lowered as the effort allows.
-pub fn plates(attempt: &mut Attempt, plates: &[Plate]) -> Option<Vec<Plate>> {
+pub fn plates(attempt: &mut Attempt, plates: &[Plate]) -> Vec<Plate> {
     let (scene, mut plates, mut effort) = (attempt.scene, plates.to_vec(), attempt.effort);
     while effort > 0 && !attempt.budget.is_spent() {
         // The most height for the least area moved, with enough chance in it that a failure is not met for ever.
@@ -26,7 +26,7 @@ pub fn plates(attempt: &mut Attempt, plates: &[Plate]) -> Option<Vec<Plate>> {
         effort = effort.saturating_sub(lower(attempt, &mut plates, &lowering));
         plates.retain(|plate| !plate.is_empty());
     }
-    Some(plates)
+    plates
 }
 
 /// A plate, and the next lower height of any shape.

@@ -1,11 +1,15 @@
 //! The default strategy: greedy plans first, and then rounds of search that try harder each time.
 
+mod attempt;
 mod empty;
 mod fill;
 mod level;
+mod patterns;
 
 use fastrand::Rng;
 
+use self::attempt::Attempt;
+use self::patterns::Patterns;
 use super::body::Body;
 use super::projection::Rule;
 use super::scene::{Plate, Scene};
@@ -16,25 +20,24 @@ use crate::threads::{in_parallel, on_threads, workers};
 /// The places that a worker tries in the first round.
 const FIRST_EFFORT: usize = 20_000;
 /// The most places that a round tries for each object. It lets a small batch end long before its time limit.
-const MOST_EFFORT_PER_OBJECT: usize = 100_000;
+const MOST_EFFORT_PER_OBJECT: usize = 50_000;
 /// The share of the time in which to look for fewer plates. The rest goes to fewer layers.
 const SHARE_FOR_PLATES: f64 = 0.85;
 
-/// One worker's part in a round.
-struct Attempt<'a> {
+/// What lasts from one round to the next.
+struct Rounds<'a> {
     scene: &'a Scene,
-    budget: &'a Budget,
-    /// About how many places it may try.
-    effort: usize,
     rng: Rng,
+    patterns: Patterns,
 }
 
 /// The best plan, and whether the budget ended the search.
 pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
     let scene = task.scene;
     let least_heights = scene.least_heights();
-    let mut rng = Rng::with_seed(scene.settings.seed);
+    let mut rounds = Rounds { scene, rng: Rng::with_seed(scene.settings.seed), patterns: Patterns::default() };
     let mut plans = greedy_plans(task);
+    plans.iter().flatten().for_each(|plate| rounds.patterns.add(plate));
     let mut best = plans.iter().min_by_key(|plates| nearness(scene, plates)).cloned().unwrap_or_default();
 
     let budget = task.budget.within(task.budget.remaining().mul_f64(SHARE_FOR_PLATES));
@@ -43,8 +46,12 @@ pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
         if best.len() <= least_heights.len() || budget.is_spent() {
             break;
         }
-        let found = side_by_side(scene, &budget, effort, &mut rng, |worker, attempt| {
-            if (worker + round) % 2 == 0 { fill::plan(attempt) } else { empty::a_plate(attempt, &best) }
+        let found = rounds.run(&budget, effort, |worker, attempt| {
+            if (worker + round) % 2 == 0 {
+                fill::plan(attempt, best.len() - 1)
+            } else {
+                Some(empty::a_plate(attempt, &best))
+            }
         });
         best = found.into_iter().chain([best]).min_by_key(|plates| nearness(scene, plates)).unwrap_or_default();
     }
@@ -58,7 +65,7 @@ pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
         if layers(scene, &best) <= fewest_layers || task.budget.is_spent() || !level::may_gain(scene, &best) {
             break;
         }
-        let found = side_by_side(scene, task.budget, effort, &mut rng, |_, attempt| level::plates(attempt, &best));
+        let found = rounds.run(task.budget, effort, |_, attempt| Some(level::plates(attempt, &best)));
         best = [best].into_iter().chain(found).min_by_key(|plates| layers(scene, plates)).unwrap_or_default();
     }
     (best, timed_out || task.budget.is_spent())
@@ -82,23 +89,28 @@ fn greedy_plans(task: &Task) -> Vec<Vec<Plate>> {
 
 fn efforts(scene: &Scene) -> impl Iterator<Item = usize> + use<> {
     let most = MOST_EFFORT_PER_OBJECT * scene.demand.iter().sum::<usize>();
-    std::iter::successors(Some(FIRST_EFFORT), |effort| effort.checked_add(effort / 2))
+    std::iter::successors(Some(FIRST_EFFORT), |effort| effort.checked_add(effort / 4))
         .take_while(move |&effort| effort <= most)
 }
 
-/// Each worker's plan, if it has one.
-fn side_by_side(
-    scene: &Scene,
-    budget: &Budget,
-    effort: usize,
-    rng: &mut Rng,
-    work: impl Fn(usize, &mut Attempt) -> Option<Vec<Plate>> + Sync,
-) -> Vec<Vec<Plate>> {
-    let seed = rng.u64(..);
-    let attempt = |worker: usize| {
-        work(worker, &mut Attempt { scene, budget, effort, rng: Rng::with_seed(seed.wrapping_add(worker as u64)) })
-    };
-    on_threads(workers(), attempt).into_iter().flatten().collect()
+impl Rounds<'_> {
+    /// Each worker's plan, if it has one.
+    fn run(
+        &mut self,
+        budget: &Budget,
+        effort: usize,
+        work: impl Fn(usize, &mut Attempt) -> Option<Vec<Plate>> + Sync,
+    ) -> Vec<Vec<Plate>> {
+        let seed = self.rng.u64(..);
+        let attempt = |worker: usize| {
+            let (rng, patterns) = (Rng::with_seed(seed.wrapping_add(worker as u64)), self.patterns.clone());
+            let mut attempt = Attempt { scene: self.scene, budget, effort, tried: 0, rng, patterns };
+            (work(worker, &mut attempt), attempt.patterns)
+        };
+        let (plans, found): (Vec<_>, Vec<_>) = on_threads(workers(), attempt).into_iter().unzip();
+        found.iter().for_each(|patterns| self.patterns.merge(patterns));
+        plans.into_iter().flatten().collect()
+    }
 }
 
 /// The plates, and then how much stands on the lightest: the less, the nearer the plan is to doing without it.
