@@ -19,7 +19,7 @@ Examples:
   seqguard estimate plate-1.3mf --profile machine.json --profile process.json --profile filament.json
   seqguard estimate plate.gcode --klipper-config ~/printer_data/config/printer.cfg
 
-As in a slicer's figure, heating and probing are not counted.
+As in a slicer's figure, heating and homing are not counted.
 
 Exit status: 0 done, 2 bad input.";
 
@@ -39,10 +39,10 @@ pub struct Args {
     /// Klipper's printer.cfg, to time G-code by the printer's own limits and macros
     #[arg(long, value_name = "FILE")]
     klipper_config: Option<PathBuf>,
-    /// Print a 3MF's objects one after another, whatever the profile says
+    /// Print a 3MF's objects one after another, whatever its settings say
     #[arg(long, conflicts_with = "by_layer")]
     sequential: bool,
-    /// Print a 3MF's objects layer by layer, whatever the profile says
+    /// Print a 3MF's objects layer by layer, whatever its settings say
     #[arg(long)]
     by_layer: bool,
     /// Print the result as one JSON object

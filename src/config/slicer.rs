@@ -20,7 +20,7 @@ pub struct SlicerConfig {
     /// Single settings by the slicer's own keys, on top of the profiles.
     #[serde(default)]
     pub settings: BTreeMap<String, SlicerSetting>,
-    /// Seconds for slicing one model.
+    /// Seconds for slicing one model, or one plate that is printed layer by layer.
     #[serde(default = "ten_minutes")]
     pub time_limit: NonZeroU32,
 }

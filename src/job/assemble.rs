@@ -82,7 +82,7 @@ fn join(writer: OutputWriter, copies: &[Copy]) -> Result<crate::files::Draft, Re
 }
 
 /// A name that is one word to every host.
-fn plain_word(name: &str) -> String {
+pub fn plain_word(name: &str) -> String {
     let plain = |character: char| if character.is_alphanumeric() || "-.".contains(character) { character } else { '_' };
     let word: String = name.chars().take(60).map(plain).collect();
     if word.is_empty() { "object".to_owned() } else { word }

@@ -44,7 +44,7 @@ pub struct Estimator<'a> {
     pub setup: Setup<'a>,
     /// Whether `setup` has Klipper's own limits.
     pub has_klipper: bool,
-    /// How the objects of one file are printed, if not as the profile says.
+    /// How the objects of one file are printed, if not as it or the profile says.
     pub order: Option<Order>,
 }
 
@@ -72,8 +72,11 @@ impl Estimator<'_> {
     }
 
     fn of_models(&self, path: &Path, solids: &[Solid]) -> Result<Estimated, EstimateError> {
-        let is_project = self.given.is_none() && Format::of(path) == Some(Format::ThreeMf);
+        let is_project = Format::of(path) == Some(Format::ThreeMf);
         let own = is_project.then(|| profile::reader().read(&[path.to_owned()]).ok()).flatten();
+        let order = self.order.or(own.as_ref().map(|own| PrintSettings::of(own).0.order()));
+        // A plate that was arranged without a profile states only its bed and its order.
+        let own = own.filter(|own| own.slicer() == Family::Cura || own.get("layer_height").is_some());
         let profile = self.given.as_ref().or(own.as_ref()).or(self.configured.as_ref());
         let profile = profile.ok_or_else(|| EstimateError::NoProfile(path.to_owned()))?;
         PrintSettings::vet(profile)?;
@@ -95,7 +98,7 @@ impl Estimator<'_> {
             Placed { model, at: solid.center, degrees: 0.0 }
         };
         let objects: Vec<Placed> = solids.iter().zip(&originals).map(placed).collect();
-        Ok(Estimated { estimate: time::plate(&objects, self.order.unwrap_or(settings.order()), &settings), warnings })
+        Ok(Estimated { estimate: time::plate(&objects, order.unwrap_or(settings.order()), &settings), warnings })
     }
 
     fn of_job(&self, path: &Path) -> Result<Estimated, EstimateError> {

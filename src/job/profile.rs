@@ -8,7 +8,7 @@ use seqguard_geometry::{Bed, Printer, Rect};
 use seqguard_plan::profile::{CuraValues, Family, Profile, ProfileError, Reader};
 use seqguard_plan::time::{self, Estimate, PrintSettings};
 
-use crate::config::{Config, SlicerKind, SlicerSetting};
+use crate::config::{Config, SlicerConfig, SlicerKind, SlicerSetting};
 use crate::files::folder_of;
 
 /// The keys of the G-code that a job starts and ends with: PrusaSlicer's, and OrcaSlicer's and Cura's.
@@ -35,23 +35,40 @@ pub fn of(config: Option<&Config>, given: &[PathBuf]) -> Result<Option<Profile>,
 fn of_config(config: &Config) -> Result<Option<Profile>, ProfileError> {
     let Some(slicer) = &config.slicer else { return Ok(None) };
     let paths: Vec<PathBuf> = slicer.profiles.iter().map(|path| folder_of(&config.path).join(path)).collect();
-    // CuraEngine, which slices with these, works out no formulas.
-    let mut profile = Reader { cura_values: CuraValues::Defaults, ..reader() }.read(&paths)?;
-    for (key, value) in &slicer.settings {
-        let text = match value {
-            SlicerSetting::Switch(on) if slicer.kind == SlicerKind::CuraEngine => on.to_string(),
-            SlicerSetting::Switch(on) => u8::from(*on).to_string(),
-            SlicerSetting::Number(number) => number.to_string(),
-            SlicerSetting::Text(text) => text.clone(),
-        };
-        profile.set(key.replace('-', "_"), text);
-    }
+    Ok(Some(with_settings_of(slicer, slicers_reader().read(&paths)?)))
+}
+
+/// What can be read of a `[slicer]`'s settings, whose files are in `folder`. The slicer may well read the rest.
+pub fn as_far_as_readable(slicer: &SlicerConfig, folder: &Path) -> Profile {
+    let (reader, mut profile) = (Reader { is_lenient: true, ..slicers_reader() }, Profile::default());
+    let files = slicer.profiles.iter().filter_map(|path| reader.read_file(&folder.join(path)).ok());
+    files.for_each(|(own, _)| profile.extend(own));
+    with_settings_of(slicer, profile)
+}
+
+/// CuraEngine, which slices with these files, works out no formulas.
+fn slicers_reader() -> Reader {
+    Reader { cura_values: CuraValues::Defaults, ..reader() }
+}
+
+fn with_settings_of(slicer: &SlicerConfig, mut profile: Profile) -> Profile {
+    slicer.settings.iter().for_each(|(key, value)| profile.set(key.replace('-', "_"), spelt(value, slicer.kind)));
     match slicer.kind {
         SlicerKind::PrusaSlicer => {}
         SlicerKind::OrcaSlicer => profile.set_slicer(Family::OrcaSlicer),
         SlicerKind::CuraEngine => profile.set_slicer(Family::Cura),
     }
-    Ok(Some(profile))
+    profile
+}
+
+/// A value from the config, as this slicer writes it.
+pub fn spelt(value: &SlicerSetting, kind: SlicerKind) -> String {
+    match value {
+        SlicerSetting::Switch(on) if kind == SlicerKind::CuraEngine => on.to_string(),
+        SlicerSetting::Switch(on) => u8::from(*on).to_string(),
+        SlicerSetting::Number(number) => number.to_string(),
+        SlicerSetting::Text(text) => text.clone(),
+    }
 }
 
 /// [`PrintSettings::of`], with what the profile's start and end G-code take as the job's overhead.

@@ -5,5 +5,6 @@ mod by_layer;
 mod inputs;
 mod orient;
 mod plans;
+mod projects;
 mod slicing;
 mod support;

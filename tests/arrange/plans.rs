@@ -90,20 +90,6 @@ fn ctrl_c_gives_the_best_plan_so_far() {
 }
 
 #[test]
-fn prusaslicer_opens_the_3mf_with_the_objects_in_place_and_in_order() {
-    let shop = shop();
-    let plan = shop.plan(&["tall.stl", "low.stl:2", "flat.stl", "--rotate", "--strategy", "cegar-seq"]);
-    let sliced = (shop.program("prusa-slicer").arg(plan["plates"][0]["3mf"].as_str().unwrap()))
-        .args(["-g", "-o", "job.gcode", "--dont-arrange", "--complete-objects", "--gcode-label-objects", "--skirts=0"])
-        .args(["--extruder-clearance-radius=1", "--extruder-clearance-height=100", "--fill-density=0"])
-        .output()
-        .expect("prusa-slicer is installed");
-    assert!(sliced.status.success(), "{sliced:?}");
-    let planned: Vec<_> = plates(&plan)[0].iter().map(|object| ranges(object, size(object))).collect();
-    assert_printed_in(&printed_ranges(&shop.read("job.gcode")), &planned);
-}
-
-#[test]
 fn a_files_name_stays_text_in_the_picture() {
     let shop = Shop::new();
     shop.write("<script>&\n.stl", cuboid([20.0; 3]));

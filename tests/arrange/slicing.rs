@@ -142,3 +142,85 @@ fn a_slicer_that_cannot_start_is_reported_before_any_work() {
         assert!(!shop.path("out").exists());
     }
 }
+
+#[test]
+fn orcaslicer_gets_its_profiles_with_all_that_they_inherit() {
+    let shop = shop("kind = 'orcaslicer'\ncommand = './spy'\nprofiles = ['user/me/process/mine.json', 'pla.json']");
+    shop.write("user/me/process/mine.json", r#"{"inherits": "Fine", "wall_loops": "5"}"#);
+    shop.write("pla.json", r#"{"inherits": "plastic"}"#);
+    shop.write("plastic.json", r#"{"type": "filament"}"#);
+    spy(&shop, r#"cp "$2" "$4" "$(dirname "$0")"; exit 1"#);
+    let message = shop.complaint(&["tall.stl"], 2);
+    assert!(message.contains("mine.json") && message.contains("inherits from \"Fine\""), "{message}");
+    assert!(!shop.path("calls").exists());
+
+    shop.write("system/Acme/process/Fine.json", r#"{"type": "process", "wall_loops": "2", "brim_width": "3"}"#);
+    shop.complaint(&["tall.stl"], 2);
+    let process: serde_json::Value = serde_json::from_str(&shop.read("profile-1.json")).unwrap();
+    assert_eq!(process, serde_json::json!({"type": "process", "wall_loops": "5", "brim_width": "3"}));
+    let calls = shop.read("calls");
+    assert!(calls.contains("--load-filaments") && calls.contains("--brim-type=outer_only"), "{calls}");
+}
+
+/// The X range and the Y range of all that a job of PrusaSlicer's or Cura's prints as one of these types of line.
+fn extent(gcode: &str, types: &[&str]) -> Option<[[f64; 2]; 2]> {
+    let is_wanted = |part: &&str| types.iter().any(|name| part.starts_with(name));
+    let wanted: String = gcode.split(";TYPE:").filter(is_wanted).collect();
+    let moves: Vec<&str> = wanted.lines().filter(|line| line.starts_with("G1")).collect();
+    printed_ranges(&format!("; printing object\n{}", moves.join("\n"))).pop()
+}
+
+/// Plans layer by layer, tests that the job is safe and lies where the plan says, and gives it with the warnings.
+fn by_layer(shop: &Shop, arguments: &[&str]) -> (String, String) {
+    let plan = shop.plan(&[arguments, &["--by-layer", "--time-limit", "0.5"]].concat());
+    let job = plan["plates"][0]["gcode"].as_str().unwrap();
+    let mut check = shop.program(env!("CARGO_BIN_EXE_seqguard"));
+    assert!(check.args(["check", job, "--config", "printer.toml"]).output().unwrap().status.success());
+    let size = |object: &serde_json::Value| if object["model"] == "tall.stl" { TALL } else { LOW };
+    let planned = plates(&plan)[0].iter().map(|object| ranges(object, size(object)));
+    let all = planned.reduce(|a, b| [0, 1].map(|axis| [a[axis][0].min(b[axis][0]), a[axis][1].max(b[axis][1])]));
+    let job = shop.read(job);
+    assert_printed_in(&[extent(&job, &["External perimeter", "WALL-OUTER"]).unwrap()], &[all.unwrap()]);
+    (job, plan["warnings"].to_string())
+}
+
+#[test]
+fn a_by_layer_plate_is_sliced_whole_with_the_profiles_brim() {
+    let shop = shop("profiles = ['own.ini']");
+    shop.write("own.ini", "complete_objects = 1\nbrim_width = 4\nskirts = 0\ngcode_label_objects = 1\n");
+    let (job, _) = by_layer(&shop, &["tall.stl:3", "./-low $(x);.stl:2", "--rotate"]);
+    assert!(job.matches("; printing object -low $(x);.stl").count() > 20, "each layer has its labels");
+    let [walls, brim] = ["External perimeter", "Skirt/Brim"].map(|kind| extent(&job, &[kind]).unwrap());
+    assert_printed_in(&[brim], &[walls.map(|[low, high]| [low - 3.7, high + 3.7])]);
+}
+
+#[test]
+fn a_by_layer_plate_keeps_its_skirt_only_where_that_fits() {
+    let prusa = || shop("settings = { skirts = 2, skirt_distance = 5, fill_density = '0%' }");
+    let cura = || cura_shop("settings = { adhesion_type = 'skirt', skirt_line_count = 2, skirt_gap = 5 }");
+    for make in [&prusa as &dyn Fn() -> Shop, &cura] {
+        for (bed, fits) in [
+            ("x = [0, 200], y = [0, 200] }", true),
+            ("x = [0, 200], y = [0, 18] }", false),
+            (
+                "x = [0, 200], y = [0, 200] }\nkeep_out = [{ x = [0, 200], y = [0, 90] }, { x = [0, 200], y = [108, 200] }]",
+                false,
+            ),
+        ] {
+            let shop = make();
+            shop.write("printer.toml", shop.read("printer.toml").replace("x = [0, 200], y = [0, 200] }", bed));
+            let (job, warnings) = by_layer(&shop, &["tall.stl:2", "./-low $(x);.stl"]);
+            assert_eq!(extent(&job, &["Skirt", "SKIRT"]).is_some(), fits, "{bed}");
+            assert_eq!(warnings.contains("no room for the skirt on plate 1"), !fits, "{warnings}");
+        }
+    }
+}
+
+#[test]
+fn a_by_layer_job_that_collides_is_not_written() {
+    let shop = shop("settings = { end_gcode = \"G1 X0 Y0\\nG1 Z1\\nG1 Y200\\n\" }");
+    shop.write("wall.stl", cuboid([10.0, 100.0, 40.0]));
+    let message = shop.complaint(&["wall.stl", "--by-layer"], 1);
+    assert!(message.contains("does not pass the check") && message.contains("Line "), "{message}");
+    assert!(!shop.path("out/plate-1.gcode").exists());
+}

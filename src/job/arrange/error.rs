@@ -33,6 +33,10 @@ pub enum ArrangeError {
     Slicing { name: String, source: SlicerError },
     #[error("plate {plate}: {source}{}", advice(source))]
     Assembling { plate: usize, source: AssembleError },
+    #[error(
+        "plate {plate}: the slicer's job does not pass the check. {reason} Correct the custom G-code in its profile."
+    )]
+    Unsafe { plate: usize, reason: String },
     #[error("cannot write {}: {source}", path.display())]
     Unwritable { path: PathBuf, source: std::io::Error },
 }
@@ -60,6 +64,7 @@ impl ArrangeError {
             Self::TooBig { .. }
                 | Self::OutOfTime { .. }
                 | Self::Unverified
+                | Self::Unsafe { .. }
                 | Self::Assembling { source: AssembleError::Refused(_), .. }
         )
     }

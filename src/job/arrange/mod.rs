@@ -8,6 +8,7 @@ mod orient;
 mod outputs;
 mod planner;
 mod production;
+mod project;
 mod slicer;
 mod slicing;
 
@@ -22,7 +23,6 @@ pub use self::planner::Method;
 use self::planner::{Layout, Planner};
 pub use self::production::produce;
 use self::slicer::Slicer;
-use self::slicing::PlateSlicer;
 use crate::config::Config;
 use crate::report::plate::Plan;
 
@@ -80,17 +80,16 @@ fn deliver(
     budget: &Budget,
     report: &(dyn Fn(Stage) + Sync),
 ) -> Result<Plan, ArrangeError> {
-    let Planner { config, request, batch, .. } = planner;
     let mut plan = describe::plan(planner, layout);
-    outputs::write(request.folder, &config.printer, batch, &layout.arrangement, &mut plan)?;
-    if let Some(slicer) = planner.slicer.as_ref().filter(|_| !plan.by_layer) {
+    outputs::write(planner, layout, &mut plan)?;
+    if let Some(slicer) = &planner.slicer {
         // A Ctrl-C that settled for the plan so far has had its effect.
         budget.interrupted.store(false, Ordering::Relaxed);
-        let slicer = PlateSlicer { config, slicer, request, batch, interrupted: &budget.interrupted };
-        for (plate, gcode) in plan.plates.iter_mut().zip(slicer.write(&layout.arrangement.plates, report)?) {
+        let jobs = slicing::write(planner, slicer, layout, &budget.interrupted, report)?;
+        for (plate, gcode) in plan.plates.iter_mut().zip(jobs) {
             plate.gcode = Some(gcode);
         }
     }
-    plan.warnings.extend(outputs::leftovers(request.folder, &plan));
+    plan.warnings.extend(outputs::leftovers(planner.request.folder, &plan));
     Ok(plan)
 }

@@ -1,15 +1,14 @@
 //! The files of the plates.
 
-use std::io::{self, BufWriter};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use seqguard_gcode::text::replace_controls;
-use seqguard_geometry::Printer;
-use seqguard_plan::model::{Placed, write_3mf};
-use seqguard_plan::sequential::{Arrangement, Position};
+use seqguard_plan::time::Order;
 
-use super::ArrangeError;
 use super::batch::Batch;
+use super::planner::{Layout, Planner};
+use super::{ArrangeError, project};
 use crate::files::{Draft, folder_of, same_file, write_whole};
 use crate::report::plate::{Plan, svg};
 
@@ -47,32 +46,33 @@ pub fn prepare(folder: &Path, batch: &Batch) -> Result<(), ArrangeError> {
 }
 
 /// Writes each plate's 3MF and SVG, and notes them in the plan.
-pub fn write(
-    folder: &Path,
-    printer: &Printer,
-    batch: &Batch,
-    arrangement: &Arrangement,
-    plan: &mut Plan,
-) -> Result<(), ArrangeError> {
-    let count = plan.plates.len();
-    for ((number, plate), positions) in (1..).zip(&mut plan.plates).zip(&arrangement.plates) {
+pub fn write(planner: &Planner, layout: &Layout, plan: &mut Plan) -> Result<(), ArrangeError> {
+    let (folder, printer, count) = (planner.request.folder, &planner.config.printer, plan.plates.len());
+    for ((number, plate), positions) in (1..).zip(&mut plan.plates).zip(&layout.arrangement.plates) {
         let (project, picture) = (path(folder, number, "3mf"), path(folder, number, "svg"));
-        write_project(&project, batch, positions).map_err(unwritable(&project))?;
+        project::write(&project, planner, positions, layout.method.order()).map_err(unwritable(&project))?;
         let title = replace_controls(&format!("Plate {number} of {count}, {}", printer.name), ' ');
         write_whole(&picture, svg(plate, &title, printer).as_bytes()).map_err(unwritable(&picture))?;
         (plate.project, plate.svg) = (Some(project), Some(picture));
     }
+    plan.warnings.extend(dropped_skirts(planner, layout));
     Ok(())
 }
 
-fn write_project(path: &Path, batch: &Batch, positions: &[Position]) -> io::Result<()> {
-    let placed = |&Position { object, degrees, at }: &Position| {
-        let copy = &batch.copies[object];
-        Placed { name: &copy.name, mesh: &batch.meshes[copy.mesh], degrees, at }
-    };
-    let draft = Draft::beside(path)?;
-    write_3mf(BufWriter::new(draft.file()), &positions.iter().map(placed).collect::<Vec<_>>())?;
-    draft.publish(path)
+/// A warning if plates that are printed layer by layer lose the profile's skirt.
+fn dropped_skirts(planner: &Planner, layout: &Layout) -> Option<String> {
+    let (order, settings) = (layout.method.order(), planner.settings.as_ref()?);
+    let has_skirt = planner.profile.is_some() && order == Order::ByLayer && settings.widest_skirt() > 0.0;
+    let numbers: Vec<String> = ((1..).zip(&layout.arrangement.plates))
+        .filter(|(_, plate)| has_skirt && !project::has_room_for_skirt(planner, plate, order, settings))
+        .map(|(number, _): (usize, _)| number.to_string())
+        .collect();
+    (!numbers.is_empty()).then(|| {
+        format!(
+            "there is no room for the skirt on plate {}, so the start code must prime the nozzle",
+            numbers.join(", ")
+        )
+    })
 }
 
 /// A warning if the folder still holds plates of an earlier run, which someone might print as part of this one.

@@ -51,9 +51,12 @@ pub struct Planner<'a> {
     pub slicer: Option<Slicer<'a>>,
     pub batch: Batch,
     pub oriented: Vec<Oriented>,
+    /// What the plates' projects hold.
+    pub profile: Option<Profile>,
     /// What plates are timed by. There is none without a profile.
     pub settings: Option<PrintSettings>,
-    brim: f64,
+    /// The room that each object has around its footprint.
+    pub brim: f64,
     stacks: OnceLock<Vec<Stack>>,
     footprints: OnceLock<Vec<Footprint>>,
     times: OnceLock<Vec<ModelTime>>,
@@ -80,7 +83,7 @@ impl<'a> Planner<'a> {
         let oriented =
             if request.orient { orient::turn(&mut batch, &config.printer, brim, request.rotate) } else { Vec::new() };
         let (stacks, footprints, times) = Default::default();
-        Ok(Self { config, request, slicer, batch, oriented, settings, brim, stacks, footprints, times })
+        Ok(Self { config, request, slicer, batch, oriented, profile, settings, brim, stacks, footprints, times })
     }
 
     /// Takes PrusaSlicer's defaults if there is no profile.
@@ -161,7 +164,7 @@ impl<'a> Planner<'a> {
 }
 
 fn settings_of(profile: &Profile, warnings: &mut Vec<String>) -> PrintSettings {
-    let (settings, defaults_taken) = PrintSettings::of(profile);
+    let (settings, defaults_taken) = profile::settings(profile);
     warnings.extend(defaults_taken);
     settings
 }

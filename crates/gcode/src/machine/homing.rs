@@ -35,6 +35,13 @@ impl Machine<'_> {
             self.declare_position(klipper.position_for_homing(), HOMING_OVERRIDE, observer)?;
             return self.call(Action::Home, HOMING_OVERRIDE.to_owned(), &call, observer);
         }
+        let feed = std::mem::replace(&mut self.state.motion.feed, f64::INFINITY);
+        let homed = self.go_home(observer);
+        self.state.motion.feed = feed;
+        homed
+    }
+
+    fn go_home(&mut self, observer: &mut impl Observer) -> Result<(), Fault> {
         let (home, is_known) = (self.home(), self.known_home().is_some());
         let homing = self.setup.klipper.map_or_else(Homing::default, |klipper| klipper.homing);
         let is_delta = self.setup.printer.bed.is_round && home.z_at_top;

@@ -34,7 +34,7 @@ pub struct Move {
     pub to: Vec3,
     /// Filament fed, in millimetres; negative when it is drawn back.
     pub fed: f64,
-    /// In millimetres a minute; 0 until the job sets it.
+    /// In millimetres a minute; 0 until the job sets it, and infinite while homing, whose speed is the firmware's.
     pub feed: f64,
     /// It feeds filament while it moves sideways.
     pub extrudes: bool,

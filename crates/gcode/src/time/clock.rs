@@ -74,6 +74,9 @@ impl Clock {
 
     #[inline]
     pub fn run(&mut self, step: &Move) {
+        if step.feed.is_infinite() {
+            return;
+        }
         self.fed += step.fed;
         self.most_fed = self.most_fed.max(self.fed);
         let way = step.to - step.from;

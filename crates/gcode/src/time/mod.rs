@@ -1,6 +1,6 @@
 //! How long a job takes, by the printer's accelerations.
 //!
-//! Moves, dwells and the waits that a profile states are counted. Heating and pauses are not, since no file tells how long they take.
+//! Moves, dwells and the waits that a profile states are counted. Heating, homing and pauses are not, since no file tells how long they take.
 
 mod clock;
 #[cfg(test)]

@@ -42,7 +42,8 @@ fn limits_of_zero_are_ignored() {
 }
 
 #[test]
-fn dwells_count_and_heating_does_not() {
+fn dwells_count_but_heating_and_homing_do_not() {
+    assert_takes("G1 X200 F600\nG28 X\nG1 X10\n", None, 21.0);
     assert_takes("G4 P1500\nG4 S2\nM109 S200\nG4 P-5\n", None, 3.5);
 }
 

@@ -7,6 +7,9 @@ use super::{Axes, Cornering, Limits, Step};
 /// Moves whose directions have a cosine above this are in line.
 const STRAIGHT: f64 = 0.999_999;
 
+/// A corner that both moves could take from rest at this share of its speed is taken so, as in Marlin.
+const NEARLY: f64 = 0.99;
+
 /// Shorter moves than this are rounding errors.
 const SHORTEST: f64 = 1e-9;
 
@@ -80,7 +83,7 @@ impl Block {
             }
         }
         let speed = slower * factor;
-        if before.safe_speed.min(self.safe_speed) > speed { self.safe_speed } else { speed }
+        if before.safe_speed.min(self.safe_speed) > NEARLY * speed { self.safe_speed } else { speed }
     }
 
     fn by_vector_jerk(&self, before: &Self, [most_xy, _, most_z, most_fed]: Axes) -> f64 {

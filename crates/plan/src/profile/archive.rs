@@ -8,12 +8,13 @@ use zip::ZipArchive;
 use super::json::{self, Document};
 use super::{Family, Problem, Profile, Reader, Source, text};
 
+pub(super) const PRUSA_SETTINGS: &str = "Metadata/Slic3r_PE.config";
+pub(super) const SUPER_SETTINGS: &str = "Metadata/SuperSlicer.config";
+pub(super) const ORCA_SETTINGS: &str = "Metadata/project_settings.config";
+
 /// Where a 3MF project keeps its settings, and whose they are if the keys might not tell.
-const PROJECT_SETTINGS: [(&str, Option<Family>); 3] = [
-    ("Metadata/project_settings.config", None),
-    ("Metadata/Slic3r_PE.config", None),
-    ("Metadata/SuperSlicer.config", Some(Family::SuperSlicer)),
-];
+const PROJECT_SETTINGS: [(&str, Option<Family>); 3] =
+    [(ORCA_SETTINGS, None), (PRUSA_SETTINGS, None), (SUPER_SETTINGS, Some(Family::SuperSlicer))];
 
 /// The types of Cura's containers of settings. Each overrides those before it.
 const CURA_STACK: [&str; 6] = ["definition_changes", "variant", "quality", "intent", "quality_changes", "user"];
@@ -39,9 +40,15 @@ pub(super) fn read(
         profile.entries.values_mut().for_each(|entry| entry.line = None);
         Ok(profile)
     };
-    if let Some((name, family)) = PROJECT_SETTINGS.iter().find(|(name, _)| names.iter().any(|own| own == name)) {
+    let mut of_project = Vec::new();
+    for (name, family) in PROJECT_SETTINGS.iter().filter(|(name, _)| names.iter().any(|own| own == name)) {
         let profile = settings_in(name)?;
-        return Ok(Some((Profile { family: family.or(profile.family), ..profile }, Source::Settings)));
+        of_project.push(Profile { family: family.or(profile.family), ..profile });
+    }
+    // A project for several slicers has a whole profile for one of them at most.
+    if let Some(fullest) = of_project.into_iter().max_by_key(|it| (it.get("layer_height").is_some(), it.entries.len()))
+    {
+        return Ok(Some((fullest, Source::Settings)));
     }
     let is_cura_profile = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("curaprofile"));
     let is_sliced = names.iter().any(|name| name.ends_with(".gcode"));

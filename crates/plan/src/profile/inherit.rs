@@ -20,10 +20,17 @@ const FILAMENT_LIBRARY: &str = "OrcaFilamentLibrary";
 const MAX_DEPTH: usize = 3;
 
 /// One of OrcaSlicer's profiles with its ancestors folded in, and so without `inherits`.
+///
+/// It has the name of the nearest that is a vendor's, since OrcaSlicer tells by that name which profiles go together.
 pub fn resolved_json(path: &Path) -> Result<Map<String, Value>, ProfileError> {
     let mut resolved = Map::new();
     for document in lineage(path, text::load(path)?, false)? {
-        resolved.extend(document.keys);
+        let mut keys = document.keys;
+        let is_vendors = |keys: &Map<String, Value>| keys.get("from").is_some_and(|from| from == "system");
+        if is_vendors(&resolved) && !is_vendors(&keys) {
+            keys.retain(|key, _| key != "name" && key != "from");
+        }
+        resolved.extend(keys);
     }
     resolved.remove("inherits");
     Ok(resolved)

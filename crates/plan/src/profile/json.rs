@@ -55,7 +55,8 @@ fn add(profile: &mut Profile, keys: &Map<String, Value>, document: &Document, va
             // In Cura a new default does not replace the formula that a parent gave.
             let is_only_a_default = computed.is_none() && setting.is_object();
             let (file, line) = (Some(document.file.clone()), document.line_of(key));
-            profile.entries.insert(key.clone(), Entry { value, formula, is_only_a_default, file, line });
+            let written = setting.as_array().map(|items| items.iter().filter_map(text_of).collect());
+            profile.entries.insert(key.clone(), Entry { value, written, formula, is_only_a_default, file, line });
         }
         let is_a_setting = setting.get("default_value").or(setting.get("value")).is_some();
         let inner = if is_a_setting { setting.get("children") } else { Some(setting) };

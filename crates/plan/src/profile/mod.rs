@@ -4,6 +4,7 @@
 
 mod archive;
 mod error;
+mod export;
 mod formula;
 mod inherit;
 mod json;
@@ -66,6 +67,8 @@ pub struct Profile {
 #[derive(Clone, Debug, Default)]
 struct Entry {
     value: String,
+    /// As the file has it, where that says more: text in quotes, or a list in JSON.
+    written: Option<serde_json::Value>,
     /// What Cura works the value out from. Where that fails, the value is the formula itself.
     formula: Option<String>,
     /// Whether it is a `default_value` of Cura's, which gives way to an inherited formula.

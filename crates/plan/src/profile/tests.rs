@@ -112,6 +112,31 @@ fn a_parent_that_is_missing_or_a_descendant_is_named() {
 }
 
 #[test]
+fn a_resolved_profile_has_its_own_values_and_its_vendors_name() {
+    let folder = folder(&[
+        ("mine.json", r#"{"name": "mine", "from": "User", "inherits": "acme", "z_hop": ["1"]}"#),
+        ("acme.json", r#"{"name": "acme", "from": "system", "type": "machine", "z_hop": ["0"]}"#),
+    ]);
+    let resolved = serde_json::Value::from(resolved_json(&folder.path().join("mine.json")).unwrap());
+    assert_eq!(resolved, serde_json::json!({"name": "acme", "from": "system", "type": "machine", "z_hop": ["1"]}));
+}
+
+#[test]
+fn a_project_gets_the_values_as_they_were_written_but_not_the_hosts_key() {
+    let mut prusa = read(&[("a.ini", "start_filament_gcode = \"M900 ; K\"\nprinthost_apikey = k\nx = 1\n")]).unwrap();
+    prusa.set("end_gcode", "M84\n; skirts = 9");
+    let (_, text) = prusa.as_project_member().unwrap();
+    let lines = ["; end_gcode = M84\\n; skirts = 9", "; start_filament_gcode = \"M900 ; K\""];
+    assert_eq!(Vec::from_iter(text.lines().skip(2)), lines);
+
+    let orca = r#"{"wall_loops": "2", "filament_start_gcode": ["; a, b"], "print_host": "h", "type": "process"}"#;
+    let (_, text) = read(&[("a.json", orca)]).unwrap().as_project_member().unwrap();
+    let json: serde_json::Value = serde_json::from_str(&text).unwrap();
+    assert_eq!((&json["wall_loops"], &json["filament_start_gcode"][0]), (&"2".into(), &"; a, b".into()));
+    assert!(json["print_host"].is_null() && json["type"].is_null() && json["filament_colour"].is_array());
+}
+
+#[test]
 fn a_parents_name_is_never_a_path() {
     let error = read(&[("x/y/z/a.json", r#"{"inherits": "../../../b"}"#), ("b.json", "{}")]).unwrap_err();
     assert!(matches!(error.problem, Problem::NoParent(_)));

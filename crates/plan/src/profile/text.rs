@@ -77,10 +77,11 @@ fn add_line(profile: &mut Profile, line: &str, file: &Arc<Path>, number: usize) 
     let is_key = !key.is_empty() && key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     if is_key && profile.entries.len() < MAX_SETTINGS {
         let formula = value.strip_prefix('=').filter(|_| profile.family == Some(Family::Cura)).map(str::to_owned);
+        let written = value.contains('"').then(|| value.into());
         let value = value.trim_matches('"').to_owned();
         profile.entries.insert(
             key.to_owned(),
-            Entry { value, formula, is_only_a_default: false, file: Some(file.clone()), line: Some(number) },
+            Entry { value, written, formula, is_only_a_default: false, file: Some(file.clone()), line: Some(number) },
         );
     }
 }

@@ -6,7 +6,7 @@ use super::layer::{Idle, Layer, Work};
 use super::raster::{Direction, Grid, Mask, Run};
 use super::settings::{ByRole, Line, Pattern, PrintSettings, Role};
 use super::skins::Regions;
-use super::travel::{Path, Trips};
+use super::travel::{Over, Path, Trips};
 
 /// A solid area that is at most twice this many lines wide counts as narrow.
 const NARROW_LINES: f64 = 2.0;
@@ -31,7 +31,7 @@ pub(super) struct Filler<'a> {
     pub index: usize,
     pub layer: Layer,
     /// For each area in turn.
-    pub paths: Vec<Vec<Path>>,
+    pub paths: Vec<(Over, Vec<Path>)>,
 }
 
 impl Filler<'_> {
@@ -75,7 +75,7 @@ impl Filler<'_> {
             work.add(turn, 1.0);
         }
         self.layer.work[role].add(work, self.grid.cell / line.spacing);
-        self.paths.push(self.zigzags(&runs));
+        self.paths.push((Over::Skin, self.zigzags(&runs)));
     }
 
     /// Lines that follow a narrow area.
@@ -86,7 +86,7 @@ impl Filler<'_> {
         if !paths.is_empty() {
             let strokes = paths.len() as f64 * NARROW_LINES;
             self.layer.work[role].add(line.straight(length / strokes, line.corner_speed(90.0, 1.0)), strokes);
-            self.paths.push(paths);
+            self.paths.push((Over::Skin, paths));
         }
     }
 
@@ -125,14 +125,14 @@ impl Filler<'_> {
         let link = (self.grid.perimeter(area) / 2.0 / count).min(spacing * FRAC_PI_2);
         let link = if pattern == Pattern::Straight(1) { link } else { link * SHORTER_STRETCH };
         match pattern {
-            Pattern::Concentric => self.layer.idle += self.trips.within(spacing, true).times(count / 4.0),
+            Pattern::Concentric => self.layer.idle += self.trips.within(spacing, Over::Infill).times(count / 4.0),
             _ if link <= longest_link => work.add(line.straight(link, ends), count),
-            _ => self.layer.idle += self.trips.within(link, true).times(count),
+            _ => self.layer.idle += self.trips.within(link, Over::Infill).times(count),
         }
         self.layer.work[role].add(work, 1.0);
         let mut paths = self.zigzags(&runs);
         paths.retain(|path| (path.end - path.start).length() > spacing);
-        self.paths.push(paths);
+        self.paths.push((Over::Infill, paths));
     }
 
     /// One line along the edge.

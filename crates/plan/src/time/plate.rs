@@ -5,7 +5,7 @@ use std::ops::Add;
 
 use seqguard_geometry::Vec2;
 
-use super::layer::{Idle, Layer};
+use super::layer::{Idle, Layer, Work};
 use super::settings::Role;
 use super::travel::{Path, Trips, nearest_first};
 use super::{ModelTime, PrintSettings, adhesion};
@@ -69,9 +69,11 @@ pub fn plate(objects: &[Placed], order: Order, settings: &PrintSettings) -> Esti
     }
     let trips = Trips::new(settings);
     let printing = match order {
-        Order::ByLayer => together(objects, &trips, settings),
+        Order::ByLayer => together(objects, skirt(objects, settings), &trips, settings),
         Order::Sequential => {
-            let each: Estimate = objects.chunks(1).map(|object| together(object, &trips, settings)).sum();
+            // A skirt would lie in the room of the next object.
+            let skirt = if objects.len() == 1 { skirt(objects, settings) } else { Work::default() };
+            let each: Estimate = objects.chunks(1).map(|object| together(object, skirt, &trips, settings)).sum();
             let onward = |pair: &[Placed]| {
                 let height = pair[0].model.layers.len() as f64 * settings.layer_height;
                 trips.across((pair[1].center() - pair[0].center()).length()).seconds + trips.vertical(height).seconds
@@ -82,10 +84,13 @@ pub fn plate(objects: &[Placed], order: Order, settings: &PrintSettings) -> Esti
     settings.overhead + printing
 }
 
-/// Objects that share their layers, and with them the skirt and the time to cool.
-fn together(objects: &[Placed], trips: &Trips, settings: &PrintSettings) -> Estimate {
+fn skirt(objects: &[Placed], settings: &PrintSettings) -> Work {
     let first_layers = objects.iter().flat_map(|object| object.model.hull.iter().map(|&corner| object.on_bed(corner)));
-    let skirt = adhesion::skirt(first_layers, settings);
+    adhesion::skirt(first_layers, settings)
+}
+
+/// Objects that share their layers, and with them the skirt and the time to cool.
+fn together(objects: &[Placed], skirt: Work, trips: &Trips, settings: &PrintSettings) -> Estimate {
     let rise = if settings.walls.is_vase { Idle::default() } else { trips.vertical(settings.layer_height) };
     let mut total: Estimate = objects.iter().map(|object| object.model.raft).sum();
     let (mut standing, mut tour): (Vec<&Placed>, _) = (objects.iter().collect(), None);

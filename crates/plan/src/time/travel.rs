@@ -26,6 +26,14 @@ impl Path {
     }
 }
 
+/// What travel within an island goes between.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Over {
+    Walls,
+    Skin,
+    Infill,
+}
+
 /// The times of travel moves.
 pub(super) struct Trips<'a> {
     settings: &'a Travel,
@@ -67,11 +75,14 @@ impl<'a> Trips<'a> {
     }
 
     /// Travel from one path of an island to another.
-    pub fn within(&self, distance: f64, is_over_infill: bool) -> Idle {
-        match self.settings {
-            Travel { combs: true, .. } => self.unretracted(distance * DETOUR),
-            Travel { spares_infill: true, .. } if is_over_infill => self.unretracted(distance),
-            _ => self.across(distance),
+    pub fn within(&self, distance: f64, over: Over) -> Idle {
+        let Travel { longest_comb, combs_skin, spares_infill, .. } = *self.settings;
+        if distance * DETOUR < longest_comb && (combs_skin || over != Over::Skin) {
+            self.unretracted(distance * DETOUR)
+        } else if spares_infill && over != Over::Walls {
+            self.unretracted(distance)
+        } else {
+            self.across(distance)
         }
     }
 
@@ -83,7 +94,7 @@ impl<'a> Trips<'a> {
     pub fn to_next_layer(&self, distance: f64) -> Idle {
         match self.settings.retracts_between_layers {
             true => self.across(distance.max(self.settings.retract_after)),
-            false => self.within(distance, false),
+            false => self.within(distance, Over::Walls),
         }
     }
 
@@ -128,12 +139,12 @@ pub(super) fn nearest_first(mut paths: Vec<Path>, at: &mut Vec2) -> impl Iterato
 
 /// A layer's travel: island by island, first the walls and then each kind of fill. The last travel, to where the
 /// layer began, is given apart.
-pub(super) fn route(outline: &Polygon, walls: &[Path], fills: &[Vec<Path>], trips: &Trips) -> (Idle, Idle) {
+pub(super) fn route(outline: &Polygon, walls: &[Path], fills: &[(Over, Vec<Path>)], trips: &Trips) -> (Idle, Idle) {
     let outer = outline.rings.iter().filter(|ring| ring_area(ring) > 0.0);
     let mut islands: Vec<Rect> = outer.map(|ring| Rect::around(ring.iter().copied())).collect();
     islands.sort_by(|a, b| (a.size().x * a.size().y).total_cmp(&(b.size().x * b.size().y)));
     let mut stages: Vec<Vec<Vec<Path>>> = vec![vec![Vec::new(); 1 + fills.len()]; islands.len().max(1)];
-    for (stage, paths) in [walls].into_iter().chain(fills.iter().map(Vec::as_slice)).enumerate() {
+    for (stage, paths) in [walls].into_iter().chain(fills.iter().map(|(_, paths)| &paths[..])).enumerate() {
         for path in paths {
             let island = islands.iter().position(|bounds| bounds.grown(0.5).contains(path.start));
             stages[island.unwrap_or(islands.len().saturating_sub(1))][stage].push(*path);
@@ -149,8 +160,9 @@ pub(super) fn route(outline: &Polygon, walls: &[Path], fills: &[Vec<Path>], trip
         let nearest = candidates.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
         let mut is_arriving = true;
         for (stage, paths) in stages.remove(nearest).into_iter().enumerate() {
+            let over = stage.checked_sub(1).map_or(Over::Walls, |fill| fills[fill].0);
             for distance in nearest_first(paths, &mut at) {
-                idle += if is_arriving { trips.across(distance) } else { trips.within(distance, stage > 0) };
+                idle += if is_arriving { trips.across(distance) } else { trips.within(distance, over) };
                 is_arriving = false;
             }
         }

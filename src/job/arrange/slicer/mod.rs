@@ -1,20 +1,25 @@
-//! Running a slicer on one model.
+//! Running a slicer on a model or a plate.
 
 mod dialect;
+mod files;
+pub mod overrides;
 
-use std::fs::File;
-use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use seqguard_gcode::text::replace_controls;
-use seqguard_geometry::{Mesh, Printer, Vec2};
-use seqguard_plan::model::write_stl;
+use seqguard_geometry::Printer;
+use seqguard_plan::model::Placed;
+use seqguard_plan::profile::{Profile, ProfileError};
+use seqguard_plan::time::PrintSettings;
 
+use self::files::ProfileFile;
+use self::overrides::Overrides;
 use crate::config::{Config, SlicerCommand, SlicerConfig};
 use crate::files::folder_of;
+use crate::job::profile;
 use crate::process::{self, Logged, Stopped};
 
 /// Why there is no G-code.
@@ -24,6 +29,8 @@ pub enum SlicerError {
     Missing(String),
     #[error("cannot read the slicer profile {}: {source}; correct `profiles` under [slicer]", path.display())]
     Profile { path: PathBuf, source: std::io::Error },
+    #[error(transparent)]
+    Ancestors(#[from] ProfileError),
     #[error("this slicer needs settings files: list them in `profiles` under [slicer]")]
     NoProfiles,
     #[error("cannot run the slicer: {0}")]
@@ -42,8 +49,9 @@ pub struct Slicer<'a> {
     printer: &'a Printer,
     program: PathBuf,
     first_arguments: &'a [String],
-    /// Each profile's full path and its text.
-    profiles: Vec<(PathBuf, String)>,
+    files: Vec<ProfileFile>,
+    /// The settings of all the files, and the config's on top.
+    profile: Profile,
 }
 
 impl<'a> Slicer<'a> {
@@ -57,34 +65,33 @@ impl<'a> Slicer<'a> {
             _ => (dialect::program(config.kind), &[][..]),
         };
         let program = process::find(name, &folder).ok_or_else(|| SlicerError::Missing(name.to_owned()))?;
-        let read = |profile: &PathBuf| {
-            let path = folder.join(profile);
-            match std::fs::read(&path) {
-                Ok(bytes) => Ok((path, seqguard_gcode::text::decode_text(&bytes))),
-                Err(source) => Err(SlicerError::Profile { path, source }),
-            }
-        };
-        let profiles: Vec<_> = config.profiles.iter().map(read).collect::<Result<_, _>>()?;
-        if profiles.is_empty() && dialect::needs_profiles(config.kind) {
+        let read = |profile: &PathBuf| ProfileFile::read(folder.join(profile), config.kind);
+        let files: Vec<_> = config.profiles.iter().map(read).collect::<Result<_, _>>()?;
+        if files.is_empty() && dialect::needs_profiles(config.kind) {
             return Err(SlicerError::NoProfiles);
         }
-        Ok(Some(Self { config, printer: &whole.printer, program, first_arguments, profiles }))
+        let profile = profile::as_far_as_readable(config, &folder);
+        Ok(Some(Self { config, printer: &whole.printer, program, first_arguments, files, profile }))
     }
 
-    /// Slices the mesh, turned by `degrees` and shifted to `at`, in the empty folder `scratch`. Gives the G-code's
-    /// path.
+    /// What it prints with.
+    pub fn settings(&self) -> PrintSettings {
+        PrintSettings::of(&self.profile).0
+    }
+
+    /// Slices the objects as one job, in the empty folder `scratch`. Gives the G-code's path.
     pub fn slice(
         &self,
-        mesh: &Mesh,
-        (degrees, at): (f64, Vec2),
-        brim: Option<f64>,
+        objects: &[Placed],
+        overrides: Overrides,
         scratch: &Path,
         interrupted: &AtomicBool,
     ) -> Result<PathBuf, SlicerError> {
-        let (model, gcode) = (scratch.join("model.stl"), scratch.join(dialect::OUTPUT));
-        write_stl(BufWriter::new(File::create(&model)?), mesh, degrees, at - self.model_origin())?;
+        let (models, profiles) = (self.write_models(objects, scratch)?, self.write_profiles(scratch)?);
+        let gcode = scratch.join(dialect::OUTPUT);
         let mut command = Command::new(&self.program);
-        command.args(self.first_arguments).args(self.arguments(&model, &gcode, brim)).current_dir(scratch);
+        command.args(self.first_arguments).args(self.arguments(&models, &profiles, &gcode, overrides));
+        command.current_dir(scratch);
         let limit = Duration::from_secs(self.config.time_limit.get().into());
         let Logged { status, log } = process::run_logged(command, limit, interrupted).map_err(|why| match why {
             Stopped::CannotStart(error) | Stopped::Io(error) => SlicerError::Unrunnable(error),

@@ -7,4 +7,4 @@ mod write;
 mod xml;
 
 pub use self::build::read;
-pub use self::write::{Placed, write};
+pub use self::write::{Placed, write, write_project};

@@ -298,7 +298,11 @@ fn travel(profile: &Lookup, dynamics: &Dynamics) -> Travel {
         wipe_length: 0.0,
         wipe_share: 0.0,
         retracts_between_layers: profile.is_on("retract_at_layer_change?0"),
-        combs: profile.is_on("retraction_combing?all"),
+        longest_comb: match profile.is_on("retraction_combing?all") {
+            true => profile.share_or("retraction_combing_max_distance?0", 1.0, LENGTH, f64::INFINITY),
+            false => 0.0,
+        },
+        combs_skin: !matches!(profile.text("retraction_combing?all"), "noskin" | "infill"),
         spares_infill: false,
     }
 }

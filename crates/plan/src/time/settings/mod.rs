@@ -240,8 +240,10 @@ pub(super) struct Travel {
     /// The share of the retraction that is made during the wipe.
     pub wipe_share: f64,
     pub retracts_between_layers: bool,
-    /// Whether travel within an island keeps inside it, unretracted.
-    pub combs: bool,
+    /// Travel within an island up to this long keeps inside it, unretracted; 0 without combing.
+    pub longest_comb: f64,
+    /// Whether it does so over skins too.
+    pub combs_skin: bool,
     /// Whether travel from one stretch of infill to another is unretracted.
     pub spares_infill: bool,
 }
@@ -294,6 +296,17 @@ impl PrintSettings {
     pub fn skirt_reach(&self) -> f64 {
         let loops = self.adhesion.skirt_loops as f64 * self.first_layer_lines[Role::Adhesion].spacing;
         if loops > 0.0 { self.brim_width() + self.adhesion.skirt_gap + loops } else { 0.0 }
+    }
+
+    /// How far the skirt can reach beyond the brims: around the feet of supports, and with the loops that small parts
+    /// need for its least length.
+    pub fn widest_skirt(&self) -> f64 {
+        let Adhesion { skirt_loops, skirt_gap, least_skirt_length, raft_layers, raft_margin, .. } = self.adhesion;
+        let line = self.first_layer_lines[Role::Adhesion].spacing;
+        let loops = (least_skirt_length / (2.0 * PI * skirt_gap.max(1.0))).ceil().max(skirt_loops as f64);
+        let feet = self.support.as_ref().map_or(0.0, |support| support.spread + support.foot_spread);
+        let raft = if raft_layers > 0 { raft_margin } else { 0.0 };
+        if skirt_loops > 0 { feet + raft + skirt_gap + (loops + 1.0) * line } else { 0.0 }
     }
 
     /// Of all layers but the first: the paper's h.

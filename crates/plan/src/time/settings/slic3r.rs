@@ -391,7 +391,8 @@ impl Basis<'_> {
             wipe_length: if wipes { profile.share_or("? wipe_distance?1", 1.0, LENGTH, while_retracting) } else { 0.0 },
             wipe_share: if wipes { wipe_share } else { 0.0 },
             retracts_between_layers: profile.is_on("retract_layer_change?0 retract_when_changing_layer?0"),
-            combs: false,
+            longest_comb: 0.0,
+            combs_skin: false,
             spares_infill: profile.is_on("only_retract_when_crossing_perimeters?0 reduce_infill_retraction?0"),
         }
     }
