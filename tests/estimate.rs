@@ -9,7 +9,7 @@ const MODELS: [&str; 3] = ["post.stl", "tag.stl", "wedge.stl"];
 
 const QUALITY: &str = "gcode_flavor = marlin2\nmachine_limits_usage = emit_to_gcode\nlayer_height = 0.15\n\
     perimeters = 3\nfill_density = 25%\nfill_pattern = gyroid\ndefault_acceleration = 600\nbrim_width = 3\n\
-    start_gcode = G28\\nG1 Z5\\nG1 X5\\nG4 S20\n";
+    start_gcode = G28\\nG1 Z5\\nG1 X5\n";
 
 /// What `arrange` would tell CuraEngine.
 const CURA_BED: &str = r#"{"overrides": {

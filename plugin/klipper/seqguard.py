@@ -1297,12 +1297,17 @@ class Console:
             lines = [verdict, self.finding(answer), *self.remedies(answer), *answer.get("warnings", [])[:3]]
         elif answer.get("mend") == "none":
             lines = ["needs no mending."]
+        elif action == "estimate":
+            lines = [f"cannot be timed: {answer['error']}"] if "error" in answer else ["is timed.", *answer["notes"]]
         else:
             done = "mended" if action == "fix" else "arranged"
             outputs, why = ", ".join(answer.get("outputs", [])), answer.get("error") or answer.get("reason", "")
-            lines = [f"is {done}: {outputs}" if outputs else f"cannot be {done}:", why]
+            notes = answer.get("notes", [])
+            result = f"is {done}: {outputs}{'.' if notes else ''}" if outputs else f"cannot be {done}:"
+            lines = [result, why, *notes]
         text = " ".join(filter(None, [name, *lines]))
-        self.note(name, answer)
+        if action != "estimate":  # which says nothing on whether to print the file
+            self.note(name, answer)
         if not (once and text == self.said):
             self.say(text)
         self.said = text
@@ -1454,7 +1459,7 @@ class SeqGuard:
         webhooks = self.printer.lookup_object("webhooks")
         webhooks.register_endpoint("seqguard/notice", self.fuse.contained(self._handle_notice))
         webhooks.register_endpoint("seqguard/print", self.fuse.contained(self._handle_order))
-        for name in ("CHECK", "FIX", "ARRANGE", "PRINT", "STATUS", "OVERRIDE", "BED_CLEAR"):
+        for name in ("CHECK", "FIX", "ARRANGE", "BATCH", "ESTIMATE", "PRINT", "STATUS", "OVERRIDE", "BED_CLEAR"):
             command = getattr(self, f"cmd_{name}")
             self.gcode.register_command(f"SEQGUARD_{name}", self.fuse.contained(command), desc=command.__doc__)
         self.gcode.register_command("_SEQGUARD_CLOSE", lambda gcmd: self.console.close_dialog(clicked=True))
@@ -1815,8 +1820,26 @@ class SeqGuard:
 
     def cmd_ARRANGE(self, gcmd: Any) -> None:
         """Arrange a model, or a zip of models, into plates"""
-        rotate, copies = gcmd.get_int("ROTATE", None), gcmd.get_int("COPIES", None, minval=1, maxval=10000)
-        self._work_on_file(gcmd, "arrange", rotate=None if rotate is None else bool(rotate), copies=copies)
+        self._work_on_file(gcmd, "arrange", **self._layout(gcmd))
+
+    def cmd_BATCH(self, gcmd: Any) -> None:
+        """Plan the plates that give the most copies of an assembly in a given time"""
+        shifts = {key: gcmd.get(key.upper(), None) for key in ("horizon", "change_time", "attended", "start")}
+        self._work_on_file(gcmd, "batch", **self._layout(gcmd), **shifts)
+
+    @staticmethod
+    def _layout(gcmd: Any) -> Json:
+        switches = {key: gcmd.get_int(key.upper(), None) for key in ("rotate", "orient", "by_layer")}
+        spacing = gcmd.get_float("SPACING", None, minval=0, maxval=100)
+        return {
+            **{key: bool(switch) for key, switch in switches.items() if switch is not None},
+            "copies": gcmd.get_int("COPIES", None, minval=1, maxval=10000),
+            "spacing": None if spacing is None or math.isnan(spacing) else spacing,
+        }
+
+    def cmd_ESTIMATE(self, gcmd: Any) -> None:
+        """Tell the print time and the filament of a model or a job"""
+        self._work_on_file(gcmd, "estimate")
 
     def cmd_PRINT(self, gcmd: Any) -> None:
         """Print a file if it is safe, and otherwise its mended copy"""

@@ -105,6 +105,7 @@ impl Gate {
             Request::Batch { file, layout, shifts } => {
                 Answer::Arranged(agent.arrange(&file, &layout, Some(&shifts)).await?.report)
             }
+            Request::Estimate { file } => Answer::Estimated(agent.estimate(&file, &agent.fetch(&file).await?).await?),
             Request::Status => self.status().await?,
             Request::BedClear => {
                 agent.confirm_bed().await?;

@@ -1,4 +1,4 @@
-//! Uploaded models, arranged into plates beside them.
+//! Uploaded models: their print times, and the plates that are arranged beside them.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use tracing::info;
 use super::layout::{Layout, Shifts};
 use super::mend::Solution;
 use super::name::FileName;
-use super::reports::ArrangedFiles;
+use super::reports::{ArrangedFiles, EstimatedFile};
 use super::transfer::{LocalCopy, Placed};
 use super::verdict::Setting;
 use super::worker::{BatchReport, Lane};
@@ -38,6 +38,13 @@ fn listed_in(manifest: &Path) -> Vec<String> {
 }
 
 impl Agent {
+    /// Runs `estimate` on a model or a job, by the config's profiles and the printer's own limits.
+    pub(super) async fn estimate(&self, name: &FileName, file: &LocalCopy) -> Result<EstimatedFile> {
+        let (setting, turn) = (self.setting().await?, self.workers.turn(Lane::Solver).await);
+        let report = self.work(&turn, &setting, file, &[], self.config.agent.check_time_limit.0).await?;
+        Ok(EstimatedFile::new(report, name))
+    }
+
     /// Runs `arrange`, or with `shifts` `batch`, on a model, a zip of models or a manifest on the host.
     pub(super) async fn arrange(
         &self,
@@ -54,7 +61,8 @@ impl Agent {
         let mut args = vec![&source, "--copies-from-names", "-o", ".plates", "--time-limit", &budget];
         let options = layout.options(shifts, limits);
         args.extend(options.iter().map(String::as_str));
-        let key = digest::key(&["arrange", &setting.key, &upload.sha256, &listed, name.as_str(), &args.join(" ")]);
+        let inputs = [upload.sha256.as_str(), &listed, &self.profile_digests().await].concat();
+        let key = digest::key(&["arrange", &setting.key, &inputs, name.as_str(), &args.join(" ")]);
         let _lock = self.locks.take(&key).await;
         if let Some(earlier) = self.store.recall::<Solution<ArrangedFiles>>(key.clone()).await
             && !earlier.files.is_empty()
@@ -62,7 +70,7 @@ impl Agent {
         {
             return Ok(earlier);
         }
-        let slicing = if self.config.slicer.is_some() { SLICING } else { Duration::ZERO };
+        let slicing = if self.config.slicer.as_ref().is_some_and(|it| it.slice) { SLICING } else { Duration::ZERO };
         let limit = limits.arrange_time_limit.0 + limits.check_time_limit.0 + slicing;
         let turn = self.workers.turn(Lane::Solver).await;
         let mut report = match shifts {
@@ -77,9 +85,19 @@ impl Agent {
             }
         }
         info!("{name} is arranged into {} file(s)", files.len());
-        let solution = Solution { report: ArrangedFiles { report, outputs: Placed::names(&files) }, files };
+        let solution = Solution { report: ArrangedFiles::new(report, Placed::names(&files)), files };
         self.store.remember(key.clone(), &solution).await;
         Ok(solution)
+    }
+
+    /// Plates hold the slicer's settings, so they are made anew once a profile has changed.
+    async fn profile_digests(&self) -> String {
+        let mut digests = String::new();
+        for path in self.config.slicer.iter().flat_map(|slicer| &slicer.profiles) {
+            let bytes = tokio::fs::read(files::folder_of(&self.config.path).join(path)).await;
+            digests += &digest::of_bytes(&bytes.unwrap_or_default());
+        }
+        digests
     }
 
     /// Fetches the models that a manifest names to its side, and returns their digests.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::layout::{Layout, Shifts};
 use super::lenient::{self, Attempt};
 use super::name::FileName;
-use super::reports::{ArrangedFiles, CheckedFile};
+use super::reports::{ArrangedFiles, CheckedFile, EstimatedFile};
 use super::splice::Piece;
 use super::{Error, Result};
 use crate::report::check::CheckReport;
@@ -57,6 +57,9 @@ pub enum Request {
         layout: Layout,
         #[serde(flatten)]
         shifts: Shifts,
+    },
+    Estimate {
+        file: FileName,
     },
     Status,
     BedClear,
@@ -171,6 +174,7 @@ pub enum Answer {
     Remedied(CheckedFile),
     Fixed(FixReport),
     Arranged(ArrangedFiles),
+    Estimated(EstimatedFile),
     Status {
         printer: String,
         bed_clear: bool,

@@ -2,10 +2,16 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::name::FileName;
+use super::name::{FileName, clip};
 use crate::report::check::CheckReport;
+use crate::report::estimate::EstimateReport;
 use crate::report::fix::Mend;
 use crate::report::plate::ArrangeReport;
+
+/// As much as a console can take.
+const MAX_FINDINGS: usize = 20;
+const MAX_WARNINGS: usize = 3;
+const MAX_WARNING_BYTES: usize = 2000;
 
 /// The report on a file of the host's.
 #[derive(Serialize, Deserialize)]
@@ -49,6 +55,40 @@ pub struct ArrangedFiles {
     #[serde(flatten)]
     pub report: ArrangeReport,
     pub outputs: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+}
+
+impl ArrangedFiles {
+    pub fn new(report: ArrangeReport, outputs: Vec<String>) -> Self {
+        let notes = match &report {
+            ArrangeReport::Arranged(plan) => notes(plan.sentences(), &plan.warnings),
+            ArrangeReport::Refused { .. } => Vec::new(),
+        };
+        Self { report, outputs, notes }
+    }
+}
+
+/// The estimate of a file of the host's.
+#[derive(Serialize, Deserialize)]
+pub struct EstimatedFile {
+    #[serde(flatten)]
+    report: EstimateReport,
+    notes: Vec<String>,
+}
+
+impl EstimatedFile {
+    pub fn new(mut report: EstimateReport, name: &FileName) -> Self {
+        report.models.iter_mut().for_each(|entry| name.as_str().clone_into(&mut entry.model));
+        Self { notes: notes(vec![report.sentence()], &report.warnings), report }
+    }
+}
+
+/// The sentences that a plugin shows.
+fn notes(mut findings: Vec<String>, warnings: &[String]) -> Vec<String> {
+    findings.truncate(MAX_FINDINGS);
+    let warning = |text: &String| format!("Warning: {}.", clip(text, MAX_WARNING_BYTES).trim_end_matches('.'));
+    findings.into_iter().chain(warnings.iter().take(MAX_WARNINGS).map(warning)).collect()
 }
 
 /// Tells a key that is null from one that is absent.

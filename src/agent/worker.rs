@@ -14,6 +14,7 @@ use super::{Error, Result, name};
 use crate::config::Config;
 use crate::process::{self, Priority, Stopped};
 use crate::report::check::CheckReport;
+use crate::report::estimate::EstimateReport;
 use crate::report::fix::FixReport;
 use crate::report::plate::ArrangeReport;
 
@@ -117,6 +118,15 @@ impl CommandReport for FixReport {
         if let Some(changes) = &mut self.changes {
             changes.warnings.truncate(MAX_LISTED);
         }
+        self
+    }
+}
+
+impl CommandReport for EstimateReport {
+    const COMMAND: &str = "estimate";
+
+    fn with_short_lists(mut self) -> Self {
+        self.warnings.truncate(MAX_LISTED);
         self
     }
 }

@@ -48,7 +48,7 @@ pub struct PlateArgs {
     /// The seed of the random choices
     #[arg(long, default_value_t = 0, value_name = "N")]
     seed: u64,
-    /// Also write a page that shows the plates in 3D
+    /// Also write a page that shows the plates
     #[arg(long, value_name = "OUT")]
     html: Option<PathBuf>,
     /// Print the plan as one JSON object

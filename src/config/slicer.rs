@@ -12,6 +12,9 @@ use serde::Deserialize;
 pub struct SlicerConfig {
     #[serde(default)]
     pub kind: SlicerKind,
+    /// Whether it is run. If not, it need not be installed, and its settings only give print times and fill projects.
+    #[serde(default = "yes")]
+    pub slice: bool,
     /// The program, if it is not the kind's usual one.
     pub command: Option<SlicerCommand>,
     /// The slicer's own settings files, from the config's folder. Later ones override earlier ones.
@@ -23,6 +26,10 @@ pub struct SlicerConfig {
     /// Seconds for slicing one model, or one plate that is printed layer by layer.
     #[serde(default = "ten_minutes")]
     pub time_limit: NonZeroU32,
+}
+
+fn yes() -> bool {
+    true
 }
 
 fn ten_minutes() -> NonZeroU32 {

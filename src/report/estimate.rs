@@ -3,7 +3,7 @@
 use seqguard_plan::time::Estimate;
 use serde::{Deserialize, Serialize};
 
-use super::words::printable;
+use super::words::{duration, printable};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct EstimateReport {
@@ -31,6 +31,14 @@ impl EstimateReport {
         }
     }
 
+    /// What a console shows of a single file.
+    pub fn sentence(&self) -> String {
+        let each = |it: &ModelEstimate| {
+            format!("It takes about {} and {:.2} m of filament.", duration(it.seconds), it.filament_mm / 1000.0)
+        };
+        self.models.iter().map(each).collect()
+    }
+
     /// A line for each file, and one for their sum.
     pub fn text(&self) -> String {
         let row = |seconds: u64, filament_mm: f64, name: &str| {
@@ -43,14 +51,5 @@ impl EstimateReport {
                 &row(seconds, self.models.iter().map(|it| it.filament_mm).sum(), "in all, each as a job of its own");
         }
         text
-    }
-}
-
-/// "42 s", "12 min 5 s", "3 h 20 min".
-fn duration(seconds: u64) -> String {
-    match seconds {
-        ..60 => format!("{seconds} s"),
-        60..3600 => format!("{} min {} s", seconds / 60, seconds % 60),
-        _ => format!("{} h {} min", seconds / 3600, seconds / 60 % 60),
     }
 }

@@ -70,6 +70,45 @@ def test_arranging_by_command_and_by_mqtt(klipper, agent, broker):
     assert objects_on(klipper, answer["plates"][0]["3mf"]) == 3
 
 
+def test_nesting_and_batches_by_command_by_mqtt_and_by_upload(klipper, agent, broker):
+    klipper.moonraker.upload("many.stl", POST)
+    said = klipper.gcode("SEQGUARD_ARRANGE FILENAME=many.stl COPIES=40 BY_LAYER=1 SPACING=3 ORIENT=0")
+    assert "plate-2" not in said and objects_on(klipper, "many-arranged-plate-1.3mf") == 40
+    said = klipper.gcode("SEQGUARD_BATCH FILENAME=many.stl HORIZON=5h CHANGE_TIME=20min ATTENDED=8-18 START=9:30")
+    assert " assemblies in 5 h" in said and "with each part printed alone" in said
+    assert "such as 15min" in klipper.gcode("SEQGUARD_BATCH FILENAME=many.stl HORIZON=soon")
+    with Sender(broker, "models") as sender:
+        answer = sender.run("b", "batch", file="many.stl", copies=2, horizon="6h", by_layer=True)
+    assert answer["state"] == "done" and answer["by_layer"] and answer["assemblies"] > 1
+    assert answer["copies"] == {"many.stl": 2 * answer["assemblies_per_job"]}
+    klipper.moonraker.upload("in/kit/assembly.toml", '[copies]\n"tag.stl" = 2')
+    wait_for(lambda: " assemblies in 24 h" in klipper.moonraker.console(), "the notice")
+
+
+def test_estimates_by_command_and_by_mqtt_with_no_slicer_installed(klipper, agent, broker):
+    klipper.moonraker.upload("timed.stl", POST)
+    assert "add `profiles` under [slicer]" in klipper.gcode("SEQGUARD_ESTIMATE FILENAME=timed.stl")
+    with Sender(broker, "models") as sender:
+        answer = sender.run("job", "estimate", content="G28\nG1 X10 Y10 Z1 F6000\nG4 P90000\nG1 X20 E4\n")
+        (job,) = answer["models"]
+        assert 90 <= job["seconds"] <= 92 and job["filament_mm"] == 4 and answer["warnings"] == []
+        plain, profile = agent.config.read_text(), agent.config.with_name("mine.ini")
+        with agent.stopped():
+            agent.config.write_text(plain + '\n[slicer]\nslice = false\ncommand = "absent"\nprofiles = ["mine.ini"]\n')
+        seconds = []
+        for height in (0.3, 0.1):
+            profile.write_text(f"layer_height = {height}\nperimeters = 2\n")
+            (model,) = sender.run(f"model {height}", "estimate", file="timed.stl")["models"]
+            (plate,) = sender.run(f"plate {height}", "arrange", file="timed.stl")["plates"]
+            assert model["model"] == "timed.stl" and plate["seconds"] == pytest.approx(model["seconds"], rel=0.02)
+            seconds.append(model["seconds"])
+    assert seconds[1] > 2 * seconds[0]
+    said = klipper.gcode("SEQGUARD_ESTIMATE FILENAME=timed.stl")
+    assert "It takes about" in said and "top_solid_layers = 3" in said
+    with agent.stopped():
+        agent.config.write_text(plain)
+
+
 def test_with_a_slicer_the_plate_comes_back_as_a_job_that_prints(klipper, agent):
     with agent.stopped():
         agent.config.write_text(agent.config.read_text() + SLICER)

@@ -19,7 +19,7 @@ fn every_command_has_examples_a_man_page_completions_and_its_flags_in_the_refere
         assert!(help.contains("Example") && help.contains(&format!("seqguard {name}")), "{help}");
         assert!(home.read(format!("man/seqguard-{name}.1")).contains(".TH"));
         assert!(completions.contains(&format!("seqguard,{name})")), "{name}");
-        let options = help.lines().filter(|line| line.trim_start().starts_with('-'));
+        let options = help.lines().filter(|line| line.trim_start().starts_with('-') && !line.contains("  - "));
         for flag in options.filter_map(|line| line.split_whitespace().find(|word| word.starts_with("--"))) {
             assert!(reference.contains(flag.trim_end_matches('.')), "{name} {flag} is not in docs/commands.md");
         }

@@ -391,7 +391,8 @@ class Gate:
     def take_notice(self, notice: Json) -> None:
         name, shown = str(notice.get("file")), self.notice or {}
         if notice.get("action") == "arrange":
-            self._announce("arranged", name, str(notice.get("error") or notice.get("reason", "")), notice)
+            said = notice.get("error") or notice.get("reason") or " ".join(notice.get("notes", []))
+            self._announce("arranged", name, str(said), notice)
         elif notice.get("verdict") != "safe" and not (self.job.held and not self.job.over):
             same = shown.get("file") == name and shown["kind"] in ("refused", "warning", "substituted")
             self._announce(shown["kind"] if same else "unsafe", name, finding(notice), notice)

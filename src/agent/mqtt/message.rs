@@ -21,12 +21,18 @@ pub enum Action {
     Fix,
     Arrange,
     Batch,
+    Estimate,
     Print,
 }
 
 impl Action {
     pub fn fills_plates(self) -> bool {
         matches!(self, Self::Arrange | Self::Batch)
+    }
+
+    /// Whether it leaves no file on the host.
+    pub fn only_reads(self) -> bool {
+        matches!(self, Self::Check | Self::Estimate)
     }
 }
 
@@ -156,7 +162,8 @@ fn default_name(source: &FileOrigin, action: Action) -> Option<FileName> {
             FileName::try_from(leaf.into_owned()).ok().filter(|name| name.leaf().contains('.'))
         }),
     };
-    let fallback = if action.fills_plates() { "model.stl" } else { "job.gcode" };
+    // `estimate` also finds G-code in a file that is named as a model.
+    let fallback = if action.fills_plates() || action == Action::Estimate { "model.stl" } else { "job.gcode" };
     from_url.or_else(|| FileName::try_from(fallback.to_owned()).ok())
 }
 

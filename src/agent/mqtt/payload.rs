@@ -7,7 +7,7 @@ use super::message::{Action, Order};
 use crate::agent::Result;
 use crate::agent::name::FileName;
 use crate::agent::protocol::{Activity, Ticket};
-use crate::agent::reports::{ArrangedFiles, CheckedFile};
+use crate::agent::reports::{ArrangedFiles, CheckedFile, EstimatedFile};
 use crate::report::fix::FixReport;
 use crate::report::sorted_json;
 
@@ -33,6 +33,7 @@ pub enum JobReport {
     Checked(CheckedFile),
     Fixed(FixReport),
     Arranged(ArrangedFiles),
+    Estimated(EstimatedFile),
 }
 
 /// What is known of a job so far.
@@ -74,6 +75,7 @@ impl Details {
             Action::Check | Action::Print => serde_json::from_str(answer).map(JobReport::Checked),
             Action::Fix => serde_json::from_str(answer).map(JobReport::Fixed),
             Action::Arrange | Action::Batch => serde_json::from_str(answer).map(JobReport::Arranged),
+            Action::Estimate => serde_json::from_str(answer).map(JobReport::Estimated),
         };
         Ok(Self { report: report.ok(), ..serde_json::from_str(answer)? })
     }

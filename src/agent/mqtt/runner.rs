@@ -68,7 +68,7 @@ impl Service<'_> {
         if !self.advance(entry, entry.job.stage, State::Checking).await? {
             return Ok(());
         }
-        if action != Action::Check && !matches!(entry.order.source, FileOrigin::Host) {
+        if !action.only_reads() && !matches!(entry.order.source, FileOrigin::Host) {
             job = self.hand_to_host(entry, &job).await?;
         }
         let name = entry.order.file.clone();
@@ -76,6 +76,10 @@ impl Service<'_> {
             let Solution { report, files } =
                 agent.arrange(&name, &entry.order.layout, entry.order.shifts.as_ref()).await?;
             return self.conclude(entry, JobReport::Arranged(report), &files).await;
+        }
+        if action == Action::Estimate {
+            entry.details = Details::of(JobReport::Estimated(agent.estimate(&name, &job).await?));
+            return self.advance(entry, Stage::Finished, State::Done).await.map(drop);
         }
         let verdict = agent.verdict(&setting, &job, Lane::Background).await?;
         let case = Case { name, job, setting, verdict };

@@ -68,9 +68,13 @@ pub fn arrange(
     deliver(&planner, &layout, budget, report)
 }
 
-/// What keeps the config's slicer, if it names one, from being run.
+/// What keeps the config's slicer, if it names one, from being run, or else from giving print times.
 pub fn slicer_problem(config: &Config) -> Option<String> {
-    Slicer::of(config).err().map(|problem| problem.to_string())
+    match Slicer::of(config) {
+        Ok(Some(_)) => None,
+        Ok(None) => super::profile::of(Some(config), &[]).err().map(|problem| problem.to_string()),
+        Err(problem) => Some(problem.to_string()),
+    }
 }
 
 /// Writes the files of a layout, and describes it.

@@ -76,7 +76,8 @@ impl<'a> Planner<'a> {
             read => read?,
         };
         let settings = profile.as_ref().map(|profile| settings_of(profile, &mut batch.warnings));
-        let given_brim = settings.as_ref().filter(|_| !request.profiles.is_empty()).map(PrintSettings::brim_width);
+        let is_not_the_slicers = !request.profiles.is_empty() || slicer.is_none();
+        let given_brim = settings.as_ref().filter(|_| is_not_the_slicers).map(PrintSettings::brim_width);
         let slicers_brim = slicer.as_ref().map(Slicer::brim);
         let brim = request.brim.unwrap_or(given_brim.unwrap_or(0.0).max(slicers_brim.unwrap_or(0.0)));
         outputs::prepare(request.folder, &batch)?;

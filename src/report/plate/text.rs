@@ -45,6 +45,20 @@ pub fn text(plan: &Plan) -> String {
     text
 }
 
+impl Plan {
+    /// What a console shows beside the plates' names: their times, what was turned over, and what a batch yields.
+    pub fn sentences(&self) -> Vec<String> {
+        let times: Vec<u64> = self.plates.iter().filter_map(|plate| plate.seconds).collect();
+        let time = match times[..] {
+            [] => None,
+            [seconds] => Some(format!("The plate takes about {}.", duration(seconds))),
+            _ => Some(format!("The {} plates take about {} in all.", times.len(), duration(times.iter().sum()))),
+        };
+        let summary = self.production.as_ref().map(|production| production.summary.clone());
+        time.into_iter().chain(summary).chain(self.oriented.iter().map(Oriented::to_string)).collect()
+    }
+}
+
 fn in_order(plate: &Plate, width: usize) -> String {
     let line = |(turn, PlacedModel { name, rotation, stack, .. }): (usize, &PlacedModel)| {
         let center = stack.footprint.bounds().center();

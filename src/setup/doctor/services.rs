@@ -65,6 +65,9 @@ pub(super) fn slicer(config: &Config, findings: &mut Findings) {
         Some(problem) => {
             findings.problem("slicer", problem, "Or remove [slicer]: models are then arranged but not sliced.")
         }
+        None if config.slicer.as_ref().is_some_and(|slicer| !slicer.slice) => {
+            findings.ok("slicer", "Its profiles can be read. They give print times, and nothing is sliced.")
+        }
         None if config.slicer.is_some() => findings.ok("slicer", "It is installed, and its profiles can be read."),
         None => findings.ok("slicer", "None is configured, so models are arranged but not sliced."),
     }

@@ -52,21 +52,6 @@ impl ModelTime {
         let (walls, mut layers) = walls(mesh, planes, &grid, settings, &trips);
         let supports = support::supports(mesh, planes, &walls, &grid, settings);
         let returns = fill(&mut layers, &walls, &supports, &grid, settings, &trips);
-        if std::env::var("SGDEBUG").is_ok() {
-            let mut all = Layer::default();
-            layers.iter().for_each(|l| all.add(l));
-            for r in Role::ALL {
-                if all.work[r].length > 0.0 {
-                    eprintln!(
-                        "{r:?} {:.0}mm {:.0}s loss {:.0}",
-                        all.work[r].length,
-                        all.work[r].length / settings.lines[r].speed,
-                        all.work[r].loss
-                    );
-                }
-            }
-            eprintln!("idle {:?} + {:.0}", all.idle, returns.iter().map(|r| r.seconds).sum::<f64>());
-        } // SGDEBUG
         let Some(first) = walls.first().map(|first| &first.outline) else { return Self::default() };
         layers[0].work[Role::Adhesion] = adhesion::brim(first, settings);
         Self {

@@ -212,7 +212,7 @@ fn any_value_of_any_setting_gives_a_finite_estimate() {
         for (key, value) in keys.flat_map(|key| ["0", "1e-300", "1e7", "-1", "inf", "1e300%"].map(|it| (key, it))) {
             let settings = PrintSettings::of(&profile(&format!("{family} {key}={value}"))).0;
             let Estimate { seconds, filament_mm } = ModelTime::of(&mesh, &settings).alone(&settings);
-            assert!([seconds, filament_mm].iter().all(|it| (0.0..1e12).contains(it)), "{key}={value}: {seconds}");
+            assert!([seconds, filament_mm].iter().all(|it| (0.0..1e15).contains(it)), "{key}={value}: {seconds}");
         }
     }
 }

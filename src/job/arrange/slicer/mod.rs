@@ -25,7 +25,7 @@ use crate::process::{self, Logged, Stopped};
 /// Why there is no G-code.
 #[derive(Debug, thiserror::Error)]
 pub enum SlicerError {
-    #[error("the slicer {0:?} is not installed: install it, or set `command` under [slicer]")]
+    #[error("the slicer {0:?} is not installed: install it, or set `command` under [slicer], or `slice = false`")]
     Missing(String),
     #[error("cannot read the slicer profile {}: {source}; correct `profiles` under [slicer]", path.display())]
     Profile { path: PathBuf, source: std::io::Error },
@@ -55,9 +55,9 @@ pub struct Slicer<'a> {
 }
 
 impl<'a> Slicer<'a> {
-    /// `None` if the config names no slicer.
+    /// `None` if the config names no slicer that is to be run.
     pub fn of(whole: &'a Config) -> Result<Option<Self>, SlicerError> {
-        let Some(config) = &whole.slicer else { return Ok(None) };
+        let Some(config) = whole.slicer.as_ref().filter(|slicer| slicer.slice) else { return Ok(None) };
         let folder = std::path::absolute(folder_of(&whole.path))?;
         let (name, first_arguments) = match &config.command {
             Some(SlicerCommand::Program(name)) => (name.as_str(), &[][..]),
