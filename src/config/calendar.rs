@@ -4,8 +4,10 @@ use std::fmt;
 use std::ops::Range;
 use std::str::FromStr;
 
-use seqguard_plan::production::DAY;
 use serde::{Deserialize, Serialize};
+
+/// In seconds.
+const DAY: f64 = 86_400.0;
 
 /// A length of time, such as `48h` or `10min`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

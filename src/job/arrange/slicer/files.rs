@@ -27,7 +27,7 @@ impl ProfileFile {
         let bytes = std::fs::read(&path).map_err(|source| SlicerError::Profile { path: path.clone(), source })?;
         let own: Value = serde_json::from_str(&decode_text(&bytes)).unwrap_or_default();
         let inherits = kind == SlicerKind::OrcaSlicer && own["inherits"].as_str().is_some_and(|name| !name.is_empty());
-        let resolved = inherits.then(|| resolved_json(&path)).transpose()?.map(Value::from);
+        let resolved = inherits.then(|| resolved_json(&path).map_err(Box::new)).transpose()?.map(Value::from);
         Ok(Self { is_filament: resolved.as_ref().unwrap_or(&own)["type"] == "filament", path, resolved })
     }
 }

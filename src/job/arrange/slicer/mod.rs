@@ -30,7 +30,7 @@ pub enum SlicerError {
     #[error("cannot read the slicer profile {}: {source}; correct `profiles` under [slicer]", path.display())]
     Profile { path: PathBuf, source: std::io::Error },
     #[error(transparent)]
-    Ancestors(#[from] ProfileError),
+    Ancestors(#[from] Box<ProfileError>),
     #[error("this slicer needs settings files: list them in `profiles` under [slicer]")]
     NoProfiles,
     #[error("cannot run the slicer: {0}")]
