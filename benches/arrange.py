@@ -65,11 +65,11 @@ class Bench:
     plans: Path | None
     seed: int
 
-    def run(self, batch: Batch, label: str, flags: list[str]) -> Run:
-        command = [self.binary, "arrange", "--json", "--config", batch.printer, "--seed", str(self.seed), *flags]
+    def run(self, batch: Batch, label: str, flags: list[str], command: str = "arrange") -> Run:
+        call = [self.binary, command, "--json", "--config", batch.printer, "--seed", str(self.seed), *flags]
         with tempfile.TemporaryDirectory(dir=self.scratch) as out:
             start = time.monotonic()
-            with subprocess.Popen([*map(str, [*command, "-o", out, *batch.models])], stdout=subprocess.PIPE) as child:
+            with subprocess.Popen([*map(str, [*call, "-o", out, *batch.models])], stdout=subprocess.PIPE) as child:
                 assert child.stdout
                 text = child.stdout.read()
                 _, status, usage = os.wait4(child.pid, 0)

@@ -63,6 +63,15 @@ class Nester:
         label = strategy if rotate else f"{strategy}-unturned"
         flags = ["--by-layer", "--strategy", strategy, "--time-limit", self.limit, *["--rotate"] * rotate]
         self.bench.run(build, label, flags)
+        return self.read(build, label)
+
+    def job(self, assembly: Batch, overhead: float) -> Plates:
+        """The plates of the job that `batch` chooses for a week."""
+        flags = ["--by-layer", "--rotate", "--horizon", "7d", "--change-time", f"{overhead:.0f}s"]
+        self.bench.run(assembly, "batch", flags, command="batch")
+        return self.read(assembly, "batch")
+
+    def read(self, build: Batch, label: str) -> Plates:
         assert self.bench.plans
         plan = json.loads((self.bench.plans / f"{build.name}.{label}.json").read_text())
         return [
@@ -97,6 +106,22 @@ def table(nester: Nester, builds: list[Batch]) -> None:
     for overhead in (300.0, 600.0, overhead_for(PAPERS_RATIO, times["libnest2d"])):
         means = [statistics.geometric_mean(each.ratio(overhead) for each in own) for own in times.values()]
         row(f"throughput, {overhead / 60:.0f} min a job", *(f"{mean / means[0] - 1:+.1%}" for mean in means))
+
+
+def assemblies(nester: Nester, builds: list[Batch], replicas: int) -> None:
+    """One bill of materials at a time, as in the paper's third phase, and then as many as `batch` chooses."""
+    singles = [Batch(f"{build.name}-single", build.printer, build.models[::replicas]) for build in builds]
+    theirs = [Times.of(libnest2d(single, 1)) for single in singles]
+    overhead = overhead_for(PAPERS_RATIO, theirs)
+    ours = {
+        "arrange": [Times.of(nester.plates(single, "auto")) for single in singles],
+        "batch": [Times.of(nester.job(single, overhead)) for single in singles],
+    }
+    header("throughput against libnest2d", *ours)
+    for seconds in (300.0, 600.0, overhead):
+        baseline = statistics.geometric_mean(each.ratio(seconds) for each in theirs)
+        means = (statistics.geometric_mean(each.ratio(seconds) for each in own) for own in ours.values())
+        row(f"{seconds / 60:.0f} min a job", *(f"{mean / baseline - 1:+.1%}" for mean in means))
 
 
 def sliced_seconds(plate: list[Placed], profile: Path, scratch: Path) -> int:
@@ -136,7 +161,8 @@ def main() -> None:
     parser.add_argument("builds", type=Path, help="a builds file")
     parser.add_argument("--models", type=Path, required=True, help="the folder of its STL files")
     parser.add_argument("--config", type=Path, default=ROOT / "examples/printer.toml")
-    parser.add_argument("--experiment", choices=["table", "sliced", "large"], default="table")
+    parser.add_argument("--experiment", choices=["table", "assemblies", "sliced", "large"], default="table")
+    parser.add_argument("--replicas", type=int, default=3, help="how many assemblies a build holds, for `assemblies`")
     parser.add_argument("--only", action="append", help="the name of a build")
     parser.add_argument("--profile", type=Path, help="PrusaSlicer's settings, for `sliced`")
     parser.add_argument("--time-limit", default="4")
@@ -155,6 +181,8 @@ def main() -> None:
         bench = Bench(args.binary.resolve(), Path(scratch), args.plans or Path(scratch, "plans"), args.seed)
         if args.experiment == "table":
             table(Nester(bench, args.time_limit), builds)
+        elif args.experiment == "assemblies":
+            assemblies(Nester(bench, args.time_limit), builds, args.replicas)
         elif args.experiment == "sliced":
             sliced(Nester(bench, args.time_limit), builds, args.profile)
         else:

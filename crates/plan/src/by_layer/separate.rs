@@ -161,10 +161,6 @@ impl<'a> Separator<'a> {
     /// Moves an item that collides: a little if that frees it, and else to the best place that can be found.
     fn improve(&mut self, index: usize) {
         let item = self.layout.items[index];
-        self.tried += 1;
-        if !self.layout.cost::<false>(index, &item, f64::INFINITY).1.collides() {
-            return;
-        }
         let mut best = self.settled(index, item, f64::INFINITY);
         if best.collides && self.rng.f64() < RELOCATION_CHANCE {
             best = self.relocated(index, item.shape, Some(best));

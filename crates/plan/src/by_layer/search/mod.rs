@@ -46,12 +46,9 @@ pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
         if best.len() <= least_heights.len() || budget.is_spent() {
             break;
         }
-        let found = rounds.run(&budget, effort, |worker, attempt| {
-            if (worker + round) % 2 == 0 {
-                fill::plan(attempt, best.len() - 1)
-            } else {
-                Some(empty::a_plate(attempt, &best))
-            }
+        // All workers do the same kind of work, so that none waits long for another.
+        let found = rounds.run(&budget, effort, |attempt| {
+            if round % 2 == 0 { fill::plan(attempt, best.len() - 1) } else { Some(empty::a_plate(attempt, &best)) }
         });
         best = found.into_iter().chain([best]).min_by_key(|plates| nearness(scene, plates)).unwrap_or_default();
     }
@@ -65,7 +62,7 @@ pub fn plan(task: &Task) -> (Vec<Plate>, bool) {
         if layers(scene, &best) <= fewest_layers || task.budget.is_spent() || !level::may_gain(scene, &best) {
             break;
         }
-        let found = rounds.run(task.budget, effort, |_, attempt| Some(level::plates(attempt, &best)));
+        let found = rounds.run(task.budget, effort, |attempt| Some(level::plates(attempt, &best)));
         best = [best].into_iter().chain(found).min_by_key(|plates| layers(scene, plates)).unwrap_or_default();
     }
     (best, timed_out || task.budget.is_spent())
@@ -99,13 +96,13 @@ impl Rounds<'_> {
         &mut self,
         budget: &Budget,
         effort: usize,
-        work: impl Fn(usize, &mut Attempt) -> Option<Vec<Plate>> + Sync,
+        work: impl Fn(&mut Attempt) -> Option<Vec<Plate>> + Sync,
     ) -> Vec<Vec<Plate>> {
         let seed = self.rng.u64(..);
         let attempt = |worker: usize| {
             let (rng, patterns) = (Rng::with_seed(seed.wrapping_add(worker as u64)), self.patterns.clone());
             let mut attempt = Attempt { scene: self.scene, budget, effort, tried: 0, rng, patterns };
-            (work(worker, &mut attempt), attempt.patterns)
+            (work(&mut attempt), attempt.patterns)
         };
         let (plans, found): (Vec<_>, Vec<_>) = on_threads(workers(), attempt).into_iter().unzip();
         found.iter().for_each(|patterns| self.patterns.merge(patterns));
