@@ -14,6 +14,7 @@ mod mend;
 mod models;
 mod mqtt;
 mod name;
+mod pack;
 pub mod probe;
 mod protocol;
 mod reports;

@@ -101,7 +101,7 @@ impl Agent {
     }
 
     /// Fetches the models that a manifest names to its side, and returns their digests.
-    async fn fetch_listed(&self, name: &FileName, upload: &LocalCopy) -> Result<String> {
+    pub(super) async fn fetch_listed(&self, name: &FileName, upload: &LocalCopy) -> Result<String> {
         let mut digests = String::new();
         for model in if name.is_manifest() { listed_in(&upload.path()) } else { Vec::new() } {
             let below = FileName::try_from(model.trim_start_matches("./").to_owned())?;

@@ -6,6 +6,7 @@ use super::name::{FileName, clip};
 use crate::report::check::CheckReport;
 use crate::report::estimate::EstimateReport;
 use crate::report::fix::Mend;
+use crate::report::pack::PackReport;
 use crate::report::plate::ArrangeReport;
 
 /// As much as a console can take.
@@ -67,6 +68,14 @@ impl ArrangedFiles {
         };
         Self { report, outputs, notes }
     }
+}
+
+/// Builds whose files are on the host.
+#[derive(Serialize, Deserialize)]
+pub struct PackedFiles {
+    #[serde(flatten)]
+    pub report: PackReport,
+    pub outputs: Vec<String>,
 }
 
 /// The estimate of a file of the host's.

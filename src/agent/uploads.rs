@@ -14,6 +14,7 @@ use super::layout::{Layout, Shifts};
 use super::mend::MENDED;
 use super::models::ARRANGED;
 use super::name::FileName;
+use super::pack::PACKED;
 use super::protocol::{Notice, ToPlugin};
 use super::turns::Retry;
 use super::worker::Lane;
@@ -88,7 +89,7 @@ impl<'a> Uploads<'a> {
             self.to_check.add(name);
         } else if name.is_model()
             && name.is_under(&self.agent.config.agent.models_folder)
-            && !name.leaf().contains(ARRANGED)
+            && ![ARRANGED, PACKED].iter().any(|mark| name.leaf().contains(mark))
         {
             self.to_solve.add(name);
         }

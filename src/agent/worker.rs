@@ -16,6 +16,7 @@ use crate::process::{self, Priority, Stopped};
 use crate::report::check::CheckReport;
 use crate::report::estimate::EstimateReport;
 use crate::report::fix::FixReport;
+use crate::report::pack::PackReport;
 use crate::report::plate::ArrangeReport;
 
 /// This program, even after an upgrade has replaced its file.
@@ -148,6 +149,17 @@ impl CommandReport for ArrangeReport {
     fn with_short_lists(mut self) -> Self {
         if let Self::Arranged(plan) = &mut self {
             plan.warnings.truncate(MAX_LISTED);
+        }
+        self
+    }
+}
+
+impl CommandReport for PackReport {
+    const COMMAND: &str = "pack";
+
+    fn with_short_lists(mut self) -> Self {
+        if let Self::Packed(packed) = &mut self {
+            packed.warnings.truncate(MAX_LISTED);
         }
         self
     }

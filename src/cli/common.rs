@@ -1,14 +1,16 @@
 //! What the commands share.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use seqguard_plan::Budget;
+use seqguard_plan::model::Format;
 
 use crate::config::Config;
+use crate::files::same_file;
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,6 +53,25 @@ impl ConfigArg {
 pub fn seconds(text: &str) -> Result<Duration, String> {
     let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e7);
     seconds.map(Duration::from_secs_f64).ok_or_else(|| "give a number of seconds above 0".to_owned())
+}
+
+/// Parses a gap or a width.
+pub fn millimetres(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|width| (0.0..=100.0).contains(width))
+        .ok_or_else(|| "give millimetres from 0 to 100".to_owned())
+}
+
+/// Refuses a `--html` that could replace an input.
+pub fn guard_page<'a>(page: Option<&Path>, mut inputs: impl Iterator<Item = &'a PathBuf>) -> Result<(), String> {
+    // The ending also covers the models that a manifest names.
+    match page.filter(|page| Format::of(page).is_some() || inputs.any(|input| same_file(input, page))) {
+        Some(page) => {
+            Err(format!("{}: the page could replace an input: give --html a name that ends in .html", page.display()))
+        }
+        None => Ok(()),
+    }
 }
 
 /// A budget that starts now. The first Ctrl-C ends it early; a second ends the program.

@@ -10,8 +10,10 @@ mod fix;
 mod init;
 mod install;
 mod manual;
+mod pack;
 mod plates;
 mod post_process;
+mod progress;
 mod run;
 
 use std::process::ExitCode;
@@ -45,6 +47,7 @@ enum Command {
     Arrange(arrange::Args),
     Batch(batch::Args),
     Estimate(estimate::Args),
+    Pack(pack::Args),
     Run(run::Args),
     Init(init::Args),
     Install(install::Args),
@@ -63,6 +66,7 @@ pub fn main() -> ExitCode {
         Command::Arrange(args) => arrange::run(&args),
         Command::Batch(args) => batch::run(&args),
         Command::Estimate(args) => estimate::run(&args),
+        Command::Pack(args) => pack::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Init(args) => init::run(&args),
         Command::Install(args) => install::run(&args),

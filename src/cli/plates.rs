@@ -1,15 +1,12 @@
 //! What `arrange` and `batch` share.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use seqguard_plan::model::Format;
 
-use super::common::{ConfigArg, Outcome, Status, print};
+use super::common::{ConfigArg, Outcome, Status, guard_page, millimetres, print};
+use super::progress::Bar;
 use crate::config::Config;
-use crate::files::same_file;
 use crate::job::arrange::{ArrangeError, ModelInput, Request, Stage};
 use crate::job::picture::plan_page;
 use crate::report::plate::{self, ArrangeReport, Plan};
@@ -56,13 +53,6 @@ pub struct PlateArgs {
     json: bool,
 }
 
-fn millimetres(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|width| (0.0..=100.0).contains(width))
-        .ok_or_else(|| "give millimetres from 0 to 100".to_owned())
-}
-
 impl PlateArgs {
     /// Has `plan` fill the plates behind a progress bar, and prints what came of it.
     pub fn run(
@@ -70,7 +60,10 @@ impl PlateArgs {
         plan: impl FnOnce(&Config, &Request, &(dyn Fn(Stage) + Sync)) -> Result<Plan, ArrangeError>,
     ) -> Outcome {
         let config = self.config.load()?;
-        self.guard_inputs(&config)?;
+        guard_page(
+            self.html.as_deref(),
+            self.models.iter().map(|model| &model.path).chain(&self.profile).chain([&config.path]),
+        )?;
         let request = Request {
             inputs: &self.models,
             copies_from_names: self.copies_from_names,
@@ -82,7 +75,7 @@ impl PlateArgs {
             seed: self.seed,
             folder: &self.output,
         };
-        let bar = progress_bar()?;
+        let bar = Bar::new()?;
         let outcome = plan(&config, &request, &|stage| show(&bar, stage));
         drop(bar);
         match outcome {
@@ -107,31 +100,9 @@ impl PlateArgs {
             Err(error) => Err(error.into()),
         }
     }
-
-    fn guard_inputs(&self, config: &Config) -> Result<(), String> {
-        let inputs = self.models.iter().map(|model| &model.path).chain(&self.profile).chain([&config.path]);
-        // The ending also covers the models that a manifest names.
-        let is_input = |out: &&PathBuf| Format::of(out).is_some() || inputs.clone().any(|input| same_file(input, out));
-        self.html.as_ref().filter(is_input).map_or(Ok(()), |out| {
-            Err(format!("{}: the page could replace an input: give --html a name that ends in .html", out.display()))
-        })
-    }
 }
 
-const BAR_LENGTH: u64 = 1000;
-
-/// It draws on standard error, and only if that is a terminal.
-fn progress_bar() -> Outcome<ProgressBar> {
-    let style = ProgressStyle::with_template("{elapsed:>4} {bar:24} {wide_msg}")?;
-    let bar =
-        ProgressBar::new(BAR_LENGTH).with_style(style).with_message("reading").with_finish(ProgressFinish::AndClear);
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(200));
-    }
-    Ok(bar)
-}
-
-fn show(bar: &ProgressBar, stage: Stage) {
+fn show(bar: &Bar, stage: Stage) {
     let (done, message) = match stage {
         Stage::Placing(progress) => {
             (progress.done, format!("plates: {} (Ctrl-C takes the plan so far)", progress.plates))
@@ -141,6 +112,6 @@ fn show(bar: &ProgressBar, stage: Stage) {
         }
         Stage::Slicing { plate, of } => ((plate - 1) as f64 / of as f64, format!("slicing plate {plate} of {of}")),
     };
-    bar.set_position((done * BAR_LENGTH as f64) as u64);
-    bar.set_message(message);
+    bar.set(done);
+    bar.say(message);
 }

@@ -5,6 +5,7 @@ mod calendar;
 mod comma;
 mod doubts;
 mod error;
+mod packing;
 mod printer;
 mod slicer;
 
@@ -21,6 +22,7 @@ pub use self::calendar::{Hours, Span, TimeOfDay};
 pub use self::doubts::{Doubt, Figure, Severity, slips};
 pub use self::error::ConfigError;
 use self::error::{Fault, line_at};
+pub use self::packing::{Base, MaxHeight};
 pub use self::slicer::*;
 
 /// The format that this release reads. A config without `version` is version 1.

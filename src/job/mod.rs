@@ -5,5 +5,6 @@ pub mod assemble;
 mod drafts;
 pub mod estimate;
 pub mod fix;
+pub mod pack;
 pub mod picture;
 pub mod profile;

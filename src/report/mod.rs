@@ -7,11 +7,21 @@ pub mod check;
 pub mod doctor;
 pub mod estimate;
 pub mod fix;
+pub mod pack;
 pub mod page;
 pub mod plate;
 pub mod words;
 
+use std::path::PathBuf;
+
+use serde::{Serialize, Serializer};
+
 /// `value` as JSON with its keys in alphabetical order, each once: of two flattened fields the later one counts.
-pub fn sorted_json(value: &impl serde::Serialize) -> serde_json::Result<String> {
+pub fn sorted_json(value: &impl Serialize) -> serde_json::Result<String> {
     Ok(serde_json::to_value(value)?.to_string())
+}
+
+/// A path as text, whatever its bytes.
+fn lossy<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
+    path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
 }

@@ -4,6 +4,7 @@ mod batch;
 mod by_layer;
 mod inputs;
 mod orient;
+mod pack;
 mod plans;
 mod projects;
 mod slicing;

@@ -85,6 +85,23 @@ def test_nesting_and_batches_by_command_by_mqtt_and_by_upload(klipper, agent, br
     wait_for(lambda: " assemblies in 24 h" in klipper.moonraker.console(), "the notice")
 
 
+def test_packing_by_mqtt(klipper, agent, broker):
+    klipper.moonraker.upload("in/kit/powder.toml", '[copies]\n"tag.stl" = 3')
+    klipper.moonraker.upload("boxed.stl", POST)
+    with Sender(broker, "models") as sender:
+        answer = sender.run("p", "pack", file="boxed.stl", copies=5, base="60x50", gap=3, rotation="z")
+        on_the_bed = sender.run("q", "pack", file="in/kit/powder.toml")
+        too_big = sender.run("r", "pack", file="boxed.stl", base="5x5")
+        wrong = sender.run("s", "pack", file="boxed.stl", rotation="any")
+    assert answer["state"] == "done" and answer["base"] == [60, 50] and len(answer["objects"]) == 5
+    assert all(placed["matrix"][2][2] == 1 for placed in answer["objects"])
+    assert answer["outputs"] == ["boxed-packed-build-1.3mf"] == [build["3mf"] for build in answer["builds"]]
+    assert objects_on(klipper, "boxed-packed-build-1.3mf") == 5
+    assert objects_on(klipper, on_the_bed["outputs"][0]) == 3
+    assert too_big["state"] == "refused" and "finds no room" in too_big["reason"]
+    assert wrong["state"] == "failed" and "`quarter`" in wrong["error"]
+
+
 def test_estimates_by_command_and_by_mqtt_with_no_slicer_installed(klipper, agent, broker):
     klipper.moonraker.upload("timed.stl", POST)
     assert "add `profiles` under [slicer]" in klipper.gcode("SEQGUARD_ESTIMATE FILENAME=timed.stl")

@@ -63,3 +63,24 @@ def test_an_arrangement_shows_its_objects_in_print_order(browser, tmp_path):
     show(browser, tmp_path, "arrange", *models, "-o", "plates")
     assert texts(browser, "h1, h2") == ["Arranged on 1 plate", "Plate 1"]
     assert texts(browser, "svg text") == ["1", "2", "3"] * 3
+
+
+def test_a_build_is_drawn_in_three_dimensions_and_can_be_turned_and_taken_down(browser, tmp_path):
+    model = tmp_path / "<i>post.stl"
+    model.write_bytes((ROOT / "examples/models/post.stl").read_bytes())
+    show(browser, tmp_path, "pack", f"{model}:6", "--base", "50x50", "--time-limit", "0.5", "-o", "builds")
+    assert texts(browser, "h1") == ["6 objects in 1 build on 50 by 50 mm"]
+
+    def picture():
+        return browser.evaluate("document.querySelector('canvas').toDataURL()")
+
+    def painted():
+        return browser.evaluate("picture.owner.filter((owner) => owner).length")
+
+    whole, before = painted(), picture()
+    browser.evaluate("document.querySelector('canvas').dispatchEvent(new KeyboardEvent('keydown', {key: 'ArrowUp'}))")
+    wait_for(lambda: picture() != before, "the turned picture")
+    browser.evaluate("{ let s = document.querySelector('input'); s.value = 1; s.dispatchEvent(new Event('input')) }")
+    assert 0 < painted() < whole
+    assert texts(browser, "output") == ["1 of 6: <i>post.stl"]
+    assert browser.evaluate("document.querySelectorAll('i').length") == 0

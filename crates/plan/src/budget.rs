@@ -32,6 +32,11 @@ impl Budget {
         self.remaining().is_zero()
     }
 
+    /// The first so much of what is left, from 0 to 1.
+    pub(crate) fn share(&self, share: f32) -> Self {
+        self.within(self.remaining().mul_f32(share))
+    }
+
     /// The part of this budget that ends within `time` from now.
     pub fn within(&self, time: Duration) -> Self {
         Self { deadline: self.deadline.min(Instant::now() + time), interrupted: Arc::clone(&self.interrupted) }

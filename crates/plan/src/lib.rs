@@ -1,8 +1,8 @@
 //! Models in, placements out.
 //!
 //! [`model`] reads and writes model files. [`sequential`] places and orders shapes so that they can be printed one
-//! after another, without the toolhead touching a finished one. Lengths are in millimetres, and every search ends
-//! within a [`Budget`].
+//! after another, without the toolhead touching a finished one. [`by_layer`] nests footprints, and [`pack`] fills a box
+//! in three dimensions. Lengths are in millimetres, and every search ends within a [`Budget`].
 //!
 //! ```
 //! use std::io::Cursor;
@@ -40,12 +40,15 @@ mod budget;
 pub mod by_layer;
 pub mod model;
 pub mod orient;
+pub mod pack;
 pub mod production;
 pub mod profile;
 mod region;
 pub mod sequential;
+mod solid;
 mod threads;
 pub mod time;
+mod weights;
 
 pub use self::arrangement::{Arrangement, Misfit, Position, Progress};
 pub use self::budget::Budget;

@@ -2,9 +2,14 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+/// How many threads can run at once.
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// How many threads to search on. Each may hold a Z3 context of some tens of megabytes, hence the cap.
 pub fn workers() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from).min(4)
+    cores().min(4)
 }
 
 /// Runs `work` with each index below `count`, side by side. The first runs on this thread.

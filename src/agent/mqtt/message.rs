@@ -9,6 +9,7 @@ use crate::agent::digest;
 use crate::agent::layout::{Layout, Shifts};
 use crate::agent::lenient::Attempt;
 use crate::agent::name::{FileName, clip};
+use crate::agent::pack::PackRules;
 
 pub const MAX_BYTES: usize = 1 << 20;
 const MAX_ID_BYTES: usize = 128;
@@ -22,6 +23,7 @@ pub enum Action {
     Arrange,
     Batch,
     Estimate,
+    Pack,
     Print,
 }
 
@@ -57,6 +59,9 @@ pub struct Order {
     pub layout: Layout,
     /// Of a batch.
     pub shifts: Option<Shifts>,
+    /// Of a pack.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pack: Option<PackRules>,
 }
 
 pub enum Message {
@@ -114,6 +119,7 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
         return Err("the message is over the limit of 1 MB: upload the file to the host, or give a `url`".to_owned());
     }
     let explain = |error: serde_json::Error| clip(&error.to_string(), 300).replace("variant", "action");
+    let explain_value = |error: serde_json::Error| clip(&error.to_string(), 300).replace("variant", "value");
     let message: Value = serde_json::from_slice(payload).map_err(explain)?;
     if Withdrawal::deserialize(&message).is_ok() {
         return Ok(Message::Cancel);
@@ -123,6 +129,8 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     let layout = fields.action.fills_plates().then(|| Layout::deserialize(&message)).transpose().map_err(explain)?;
     let shifts =
         (fields.action == Action::Batch).then(|| Shifts::deserialize(&message)).transpose().map_err(explain)?;
+    let pack =
+        (fields.action == Action::Pack).then(|| PackRules::deserialize(&message)).transpose().map_err(explain_value)?;
     let mut layout = layout.unwrap_or_default();
     layout.by_layer = layout.by_layer.or(fields.sequential.then_some(false));
     let sha256 = fields.sha256.map(|text| text.to_ascii_lowercase());
@@ -145,7 +153,8 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let file = fields.file.or_else(|| default_name(&source, fields.action));
     let file = file.ok_or("name a `file` on the host, or give `content`, `content_base64` or a `url`")?;
-    let order = Order { action: fields.action, file, source, sha256, sequential: fields.sequential, layout, shifts };
+    let order =
+        Order { action: fields.action, file, source, sha256, sequential: fields.sequential, layout, shifts, pack };
     Ok(Message::Job(order.into(), content))
 }
 
@@ -163,7 +172,11 @@ fn default_name(source: &FileOrigin, action: Action) -> Option<FileName> {
         }),
     };
     // `estimate` also finds G-code in a file that is named as a model.
-    let fallback = if action.fills_plates() || action == Action::Estimate { "model.stl" } else { "job.gcode" };
+    let fallback = if action.fills_plates() || matches!(action, Action::Estimate | Action::Pack) {
+        "model.stl"
+    } else {
+        "job.gcode"
+    };
     from_url.or_else(|| FileName::try_from(fallback.to_owned()).ok())
 }
 

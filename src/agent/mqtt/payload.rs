@@ -7,7 +7,7 @@ use super::message::{Action, Order};
 use crate::agent::Result;
 use crate::agent::name::FileName;
 use crate::agent::protocol::{Activity, Ticket};
-use crate::agent::reports::{ArrangedFiles, CheckedFile, EstimatedFile};
+use crate::agent::reports::{ArrangedFiles, CheckedFile, EstimatedFile, PackedFiles};
 use crate::report::fix::FixReport;
 use crate::report::sorted_json;
 
@@ -34,6 +34,7 @@ pub enum JobReport {
     Fixed(FixReport),
     Arranged(ArrangedFiles),
     Estimated(EstimatedFile),
+    Packed(PackedFiles),
 }
 
 /// What is known of a job so far.
@@ -76,6 +77,7 @@ impl Details {
             Action::Fix => serde_json::from_str(answer).map(JobReport::Fixed),
             Action::Arrange | Action::Batch => serde_json::from_str(answer).map(JobReport::Arranged),
             Action::Estimate => serde_json::from_str(answer).map(JobReport::Estimated),
+            Action::Pack => serde_json::from_str(answer).map(JobReport::Packed),
         };
         Ok(Self { report: report.ok(), ..serde_json::from_str(answer)? })
     }

@@ -77,6 +77,10 @@ impl Service<'_> {
                 agent.arrange(&name, &entry.order.layout, entry.order.shifts.as_ref()).await?;
             return self.conclude(entry, JobReport::Arranged(report), &files).await;
         }
+        if let Some(rules) = &entry.order.pack {
+            let Solution { report, files } = agent.pack(&name, rules).await?;
+            return self.conclude(entry, JobReport::Packed(report), &files).await;
+        }
         if action == Action::Estimate {
             entry.details = Details::of(JobReport::Estimated(agent.estimate(&name, &job).await?));
             return self.advance(entry, Stage::Finished, State::Done).await.map(drop);

@@ -3,6 +3,7 @@
 mod batch;
 mod describe;
 mod error;
+mod folder;
 mod manifest;
 mod orient;
 mod outputs;
@@ -17,8 +18,9 @@ use std::sync::atomic::Ordering;
 
 use seqguard_plan::{Budget, Progress};
 
-pub use self::batch::ModelInput;
+pub use self::batch::{Batch, Copy, ModelInput};
 pub use self::error::ArrangeError;
+pub use self::folder::{Folder, unwritable};
 pub use self::planner::Method;
 use self::planner::{Layout, Planner};
 pub use self::production::produce;
@@ -94,6 +96,8 @@ fn deliver(
             plate.gcode = Some(gcode);
         }
     }
-    plan.warnings.extend(outputs::leftovers(planner.request.folder, &plan));
+    let written: Vec<_> =
+        plan.plates.iter().flat_map(|plate| [&plate.project, &plate.svg, &plate.gcode]).flatten().collect();
+    plan.warnings.extend(Folder::of_plates(planner.request.folder).leftovers(&written));
     Ok(plan)
 }

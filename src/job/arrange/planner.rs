@@ -11,7 +11,7 @@ use seqguard_plan::{Arrangement, Budget, Misfit, Position, Progress, in_parallel
 
 use super::batch::Batch;
 use super::slicer::Slicer;
-use super::{ArrangeError, Request, orient, outputs};
+use super::{ArrangeError, Folder, Request, orient};
 use crate::config::Config;
 use crate::job::profile;
 use crate::report::plate::Oriented;
@@ -80,7 +80,7 @@ impl<'a> Planner<'a> {
         let given_brim = settings.as_ref().filter(|_| is_not_the_slicers).map(PrintSettings::brim_width);
         let slicers_brim = slicer.as_ref().map(Slicer::brim);
         let brim = request.brim.unwrap_or(given_brim.unwrap_or(0.0).max(slicers_brim.unwrap_or(0.0)));
-        outputs::prepare(request.folder, &batch)?;
+        Folder::of_plates(request.folder).prepare(&batch)?;
         let oriented =
             if request.orient { orient::turn(&mut batch, &config.printer, brim, request.rotate) } else { Vec::new() };
         let (stacks, footprints, times) = Default::default();

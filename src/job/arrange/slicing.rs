@@ -15,7 +15,7 @@ use seqguard_plan::time::Order;
 use super::planner::{Layout, Planner};
 use super::slicer::overrides::Overrides;
 use super::slicer::{Slicer, SlicerError};
-use super::{ArrangeError, Stage, outputs, project};
+use super::{ArrangeError, Folder, Stage, project, unwritable};
 use crate::job::assemble::{Copy, assemble};
 use crate::job::drafts::{OutputError, OutputWriter};
 use crate::report;
@@ -28,13 +28,13 @@ pub fn write(
     interrupted: &AtomicBool,
     report: &dyn Fn(Stage),
 ) -> Result<Vec<PathBuf>, ArrangeError> {
-    let scratch = tempfile::tempdir().map_err(outputs::unwritable(&std::env::temp_dir()))?;
+    let scratch = tempfile::tempdir().map_err(unwritable(&std::env::temp_dir()))?;
     let mut plate_slicer =
         PlateSlicer { planner, slicer, interrupted, scratch: scratch.path(), sliced: HashMap::new() };
     let (plates, mut paths) = (&layout.arrangement.plates, Vec::new());
     for (number, plate) in (1..).zip(plates) {
         report(Stage::Slicing { plate: number, of: plates.len() });
-        let path = outputs::path(planner.request.folder, number, "gcode");
+        let path = Folder::of_plates(planner.request.folder).file(number, "gcode");
         match layout.method.order() {
             Order::Sequential => plate_slicer.one_by_one(number, plate, &path)?,
             Order::ByLayer => plate_slicer.whole(number, plate, &path)?,
@@ -73,7 +73,7 @@ impl PlateSlicer<'_> {
     }
 
     fn whole(&self, number: usize, plate: &[Position], out: &Path) -> Result<(), ArrangeError> {
-        let folder = tempfile::tempdir_in(self.scratch).map_err(outputs::unwritable(self.scratch))?;
+        let folder = tempfile::tempdir_in(self.scratch).map_err(unwritable(self.scratch))?;
         let gcode = self.slice(plate, Some(Order::ByLayer), folder.path());
         let gcode = gcode.map_err(|source| ArrangeError::Slicing { name: format!("plate {number}"), source })?;
         match self.publish_if_safe(&gcode, out) {

@@ -1,13 +1,15 @@
-//! One self-contained HTML page: the bed from above and from the side, with a slider through the job.
+//! Self-contained HTML pages: the bed from above and from the side with a slider through the job, or solids to turn.
 //!
 //! All that comes from the user reaches the page as JSON, and the script sets it as text.
 
 mod scene;
+mod solids;
 
 use seqguard_geometry::{Convex, Printer};
 use serde_json::{Value, json};
 
 pub use self::scene::{Scene, Sketcher};
+pub use self::solids::{Exhibit, Figure, SolidsPage};
 use super::words::rounded;
 
 /// The colour of the headline.
@@ -49,17 +51,22 @@ impl Page {
             "parts": printer.parts.iter().map(part).collect::<Value>(),
             "scenes": self.scenes,
         });
-        // With no `<` in it, nothing in the data can end its element.
-        let data = data.to_string().replace('<', "\\u003c");
-        let (style, script) = (include_str!("page.css"), include_str!("page.js"));
-        format!(
-            "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" \
-             content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
-             <title>seqguard</title>\n<style>\n{style}</style>\n\
-             <noscript>This report is drawn by its own script: allow JavaScript to see it.</noscript>\n<main></main>\n\
-             <script type=\"application/json\" id=\"data\">{data}</script>\n<script>\n{script}</script>\n</html>\n"
-        )
+        document(&data, include_str!("page.js"))
     }
+}
+
+/// A page that `script` draws from `data`.
+fn document(data: &Value, script: &str) -> String {
+    // With no `<` in it, nothing in the data can end its element.
+    let data = data.to_string().replace('<', "\\u003c");
+    let (style, common) = (include_str!("page.css"), include_str!("common.js"));
+    format!(
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" \
+         content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
+         <title>seqguard</title>\n<style>\n{style}</style>\n\
+         <noscript>This report is drawn by its own script: allow JavaScript to see it.</noscript>\n<main></main>\n\
+         <script type=\"application/json\" id=\"data\">{data}</script>\n<script>\n{common}\n{script}</script>\n</html>\n"
+    )
 }

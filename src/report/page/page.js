@@ -1,15 +1,3 @@
-"use strict";
-const data = JSON.parse(document.getElementById("data").textContent);
-
-/** Adds an element. Text is only ever set as text. */
-function add(parent, tag, attributes = {}, text = "") {
-  const inSvg = tag === "svg" || parent instanceof SVGElement;
-  const element = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  return parent.appendChild(element);
-}
-
 // An object keeps its colour from one scene to the next.
 const names = [...new Set(data.scenes.flatMap((scene) => scene.objects.map((object) => object.name)))];
 const hue = (object) => `--hue: ${[210, 150, 40, 275, 180, 90, 315, 240][names.indexOf(object.name) % 8]}`;

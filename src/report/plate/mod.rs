@@ -7,7 +7,7 @@ mod text;
 use std::path::PathBuf;
 
 use seqguard_geometry::{Polygon, Stack};
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
 pub use self::production::{Print, Production};
 pub use self::svg::svg;
@@ -83,12 +83,12 @@ pub struct Plate {
     /// The print time, if a profile is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seconds: Option<u64>,
-    #[serde(rename = "3mf", serialize_with = "lossy")]
+    #[serde(rename = "3mf", serialize_with = "super::lossy")]
     pub project: Option<PathBuf>,
     /// The agent leaves it out, since it does not put the picture on the host.
-    #[serde(serialize_with = "lossy", skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "super::lossy", skip_serializing_if = "Option::is_none")]
     pub svg: Option<PathBuf>,
-    #[serde(serialize_with = "lossy", skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "super::lossy", skip_serializing_if = "Option::is_none")]
     pub gcode: Option<PathBuf>,
 }
 
@@ -132,8 +132,4 @@ pub struct PlacedModel {
     /// Its true footprint there, if it was nested.
     #[serde(skip)]
     pub outline: Option<Polygon>,
-}
-
-fn lossy<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
-    path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
 }

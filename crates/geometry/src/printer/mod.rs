@@ -1,5 +1,6 @@
 //! The bed and the parts that move with the nozzle.
 
+mod base;
 mod bed;
 
 pub use bed::Bed;

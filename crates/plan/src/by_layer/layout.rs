@@ -5,6 +5,7 @@ use seqguard_geometry::Vec2;
 use super::body::{Body, Pose};
 use super::overlap::{Pressure, aimed_gap, between, from_walls};
 use super::scene::{Placement, Plate, Scene};
+use crate::weights::Weights;
 
 /// A copy of a shape, somewhere on one of the plates.
 #[derive(Clone, Copy)]
@@ -35,14 +36,13 @@ pub struct Layout<'a> {
     pub scene: &'a Scene,
     pub items: Vec<Item>,
     tenants: Vec<Vec<Tenant>>,
-    /// For each item, the hazards whose weight is above 1.
-    pub weights: Vec<Vec<(Hazard, f64)>>,
+    pub weights: Weights<Hazard>,
 }
 
 impl<'a> Layout<'a> {
     pub fn new(scene: &'a Scene, plates: &[Plate]) -> Self {
         let mut layout =
-            Self { scene, items: Vec::new(), tenants: vec![Vec::new(); plates.len()], weights: Vec::new() };
+            Self { scene, items: Vec::new(), tenants: vec![Vec::new(); plates.len()], weights: Weights::new() };
         for (plate, placements) in plates.iter().enumerate() {
             placements.iter().for_each(|&Placement { shape, pose }| layout.push(Item { shape, plate, pose }));
         }
@@ -59,7 +59,6 @@ impl<'a> Layout<'a> {
 
     pub fn push(&mut self, item: Item) {
         self.items.push(item);
-        self.weights.push(Vec::new());
         self.set(self.items.len() - 1, item);
     }
 
@@ -110,10 +109,8 @@ impl<'a> Layout<'a> {
     /// The weighted overlap of the item at `index` if it stood as `item` does, or anything above `limit`.
     pub fn cost<const STEER: bool>(&self, index: usize, item: &Item, limit: f64) -> (f64, Pressure) {
         let (mut cost, mut total) = (0.0, Pressure::default());
-        let weights = self.weights.get(index).map_or(&[][..], Vec::as_slice);
         self.scan::<STEER>(index, item, |hazard, pressure| {
-            let weight = weights.iter().find(|(known, _)| *known == hazard).map_or(1.0, |&(_, weight)| weight);
-            let overlap = weight * self.overlap(item, hazard, pressure);
+            let overlap = self.weights.of(index, hazard) * self.overlap(item, hazard, pressure);
             cost += overlap;
             total.add(pressure, if STEER { overlap / pressure.energy } else { 0.0 });
             cost <= limit

@@ -144,18 +144,9 @@ impl<'a> Separator<'a> {
         let worst = collisions.iter().map(|collision| collision.overlap).fold(0.0, f64::max);
         for collision in collisions {
             let growth = (LEAST_GROWTH + (MOST_GROWTH - LEAST_GROWTH) * collision.overlap / worst) / DECAY;
-            for (item, hazard) in collision.sides() {
-                let weights = &mut self.layout.weights[item];
-                match weights.iter_mut().find(|(known, _)| *known == hazard) {
-                    Some((_, weight)) => *weight = (*weight * growth).min(1e9),
-                    None => weights.push((hazard, growth)),
-                }
-            }
+            collision.sides().for_each(|(item, hazard)| self.layout.weights.raise(item, hazard, growth));
         }
-        for weights in &mut self.layout.weights {
-            weights.iter_mut().for_each(|(_, weight)| *weight *= DECAY);
-            weights.retain(|&(_, weight)| weight > 1.0);
-        }
+        self.layout.weights.fade(DECAY);
     }
 
     /// Moves an item that collides: a little if that frees it, and else to the best place that can be found.

@@ -20,7 +20,7 @@ pub use self::error::ModelError;
 use self::mesh::Checked;
 pub use self::sliced::{is_gcode, is_job_name, is_sliced};
 pub use self::stl::write as write_stl;
-pub use self::threemf::{Placed, write as write_3mf, write_project};
+pub use self::threemf::{Placed, Posed, write as write_3mf, write_build, write_project};
 
 /// The most triangles in all of a batch's distinct models. They take about 18 bytes each.
 pub const MAX_TRIANGLES: usize = 5_000_000;

@@ -7,4 +7,4 @@ mod write;
 mod xml;
 
 pub use self::build::read;
-pub use self::write::{Placed, write, write_project};
+pub use self::write::{Placed, Posed, write, write_build, write_project};

@@ -44,6 +44,34 @@ pub struct Placed<'a> {
     pub at: Vec2,
 }
 
+/// A mesh after any rigid motion.
+pub struct Posed<'a> {
+    /// Without control characters.
+    pub name: &'a str,
+    /// In millimetres.
+    pub mesh: &'a Mesh,
+    /// The first three rows of the motion's matrix.
+    pub rows: [[f64; 4]; 3],
+}
+
+impl<'a> Placed<'a> {
+    fn posed(&self) -> Posed<'a> {
+        let ((sin, cos), Vec2 { x, y }) = (self.degrees.to_radians().sin_cos(), self.at);
+        Posed {
+            name: self.name,
+            mesh: self.mesh,
+            rows: [[cos, -sin, 0.0, x], [sin, cos, 0.0, y], [0.0, 0.0, 1.0, 0.0]],
+        }
+    }
+}
+
+/// Writes objects that are printed together. Copies of the same name share their mesh.
+pub fn write_build(out: impl Write + Seek, objects: &[Posed]) -> io::Result<()> {
+    let first_copy =
+        |own: &Posed| objects.iter().position(|other| std::ptr::eq(own.mesh, other.mesh) && own.name == other.name);
+    write_package(out, objects, &objects.iter().filter_map(first_copy).collect::<Vec<_>>(), &[])
+}
+
 /// Writes the objects in print order. Each copy is an object of its own, since slicers print all the instances of
 /// one object in a row.
 pub fn write(out: impl Write + Seek, objects: &[Placed]) -> io::Result<()> {
@@ -52,6 +80,17 @@ pub fn write(out: impl Write + Seek, objects: &[Placed]) -> io::Result<()> {
 
 /// The same with settings, which make it a project to the slicer of each profile. Cura's are left out.
 pub fn write_project(out: impl Write + Seek, objects: &[Placed], profiles: &[Profile]) -> io::Result<()> {
+    let posed: Vec<Posed> = objects.iter().map(Placed::posed).collect();
+    write_package(out, &posed, &Vec::from_iter(0..posed.len()), profiles)
+}
+
+/// Each object is an instance of the one that `originals` names for it.
+fn write_package(
+    out: impl Write + Seek,
+    objects: &[Posed],
+    originals: &[usize],
+    profiles: &[Profile],
+) -> io::Result<()> {
     let orca = profiles.iter().find(|profile| profile.slicer() == Family::OrcaSlicer);
     let mut members =
         vec![("[Content_Types].xml", CONTENT_TYPES.to_owned()), ("_rels/.rels", RELATIONSHIPS.to_owned())];
@@ -65,7 +104,12 @@ pub fn write_project(out: impl Write + Seek, objects: &[Placed], profiles: &[Pro
     }
     let triangles: usize = objects.iter().map(|object| object.mesh.triangles.len()).sum();
     zip.start_file("3D/3dmodel.model", options.large_file(triangles > 15_000_000))?;
-    write_model(BufWriter::with_capacity(1 << 16, &mut zip), objects, orca.map_or("seqguard", |_| ORCA_FORMAT))?;
+    write_model(
+        BufWriter::with_capacity(1 << 16, &mut zip),
+        objects,
+        originals,
+        orca.map_or("seqguard", |_| ORCA_FORMAT),
+    )?;
     zip.finish()?.flush()
 }
 
@@ -84,10 +128,10 @@ fn orca_plate(count: usize, profile: &Profile) -> String {
     lines.join("\n") + "\n</plate></config>\n"
 }
 
-fn write_model(mut out: impl Write, objects: &[Placed], application: &str) -> io::Result<()> {
+fn write_model(mut out: impl Write, objects: &[Posed], originals: &[usize], application: &str) -> io::Result<()> {
     out.write_all(MODEL_START.as_bytes())?;
     writeln!(out, "<metadata name=\"Application\">{application}</metadata>\n<resources>")?;
-    for (id, object) in (1..).zip(objects) {
+    for (id, object) in (1..).zip(objects).filter(|&(id, _)| originals[id - 1] == id - 1) {
         writeln!(out, r#"<object id="{id}" name="{}" type="model"><mesh><vertices>"#, escape(object.name))?;
         for [x, y, z] in &object.mesh.vertices {
             writeln!(out, r#"<vertex x="{x}" y="{y}" z="{z}"/>"#)?;
@@ -99,10 +143,15 @@ fn write_model(mut out: impl Write, objects: &[Placed], application: &str) -> io
         writeln!(out, "</triangles></mesh></object>")?;
     }
     writeln!(out, "</resources>\n<build>")?;
-    for (id, Placed { degrees, at: Vec2 { x, y }, .. }) in (1..).zip(objects) {
-        let (sin, cos) = degrees.to_radians().sin_cos();
-        let turn = format!("{cos:.9} {sin:.9} 0 {:.9} {cos:.9} 0 0 0 1", -sin);
-        writeln!(out, r#"<item objectid="{id}" transform="{turn} {x} {y} 0"/>"#)?;
+    for (Posed { rows, .. }, original) in objects.iter().zip(originals) {
+        let by_columns =
+            (0..4).flat_map(|column| rows.map(|row| ((row[column] * 1e9).round() / 1e9 + 0.0).to_string()));
+        writeln!(
+            out,
+            r#"<item objectid="{}" transform="{}"/>"#,
+            original + 1,
+            by_columns.collect::<Vec<_>>().join(" ")
+        )?;
     }
     writeln!(out, "</build>\n</model>")?;
     out.flush()
