@@ -30,11 +30,8 @@ pub fn trapped(scene: &Scene, items: &[Item]) -> Vec<usize> {
     let mut exits: Vec<Vec<Exit>> = (0..items.len()).map(|index| pile.directions(index).map(exit).collect()).collect();
     let mut trapped = Vec::new();
     // Convex bodies always come apart: they can all move away from one point together.
-    while !pile
-        .left
-        .iter()
-        .all(|&index| scene.collider.pieces().is_some_and(|pieces| pieces.shapes[items[index].shape].len() == 1))
-    {
+    let is_convex = |&index: &usize| scene.collider.pieces().is_some_and(|it| it.shapes[items[index].shape].len() == 1);
+    while !pile.left.iter().all(is_convex) {
         let before = pile.left.len();
         for index in pile.left.clone() {
             if exits[index].iter_mut().any(|exit| pile.is_open(index, exit)) {
@@ -62,7 +59,7 @@ impl Pile<'_> {
         let mut steps: Vec<IVec3> = steps.filter(|&step| step != IVec3::ZERO).collect();
         steps.sort_by_key(|step| step.length_squared());
         let mut directions: Vec<Vec3A> = steps.into_iter().map(|step| step.as_vec3a().normalize()).collect();
-        let hosts = self.items.iter().filter(|other| other.build == item.build && other.bounds().meets(&item.bounds()));
+        let hosts = self.items.iter().filter(|other| other.reaches_into(item));
         for turn in hosts.filter(|host| host.turn.quarter.is_none()).map(|host| host.turn.matrix) {
             directions.extend([turn.x_axis, turn.y_axis, turn.z_axis].into_iter().flat_map(|axis| [axis, -axis]));
         }
@@ -99,12 +96,7 @@ impl Pile<'_> {
                 };
                 exits[index].iter().all(is_blocked)
             };
-            let is_near = |&other: &usize| {
-                other != index
-                    && self.items[other].build == item.build
-                    && self.items[other].bounds().meets(&item.bounds())
-            };
-            self.left.iter().copied().filter(is_near).any(holds)
+            self.left.iter().copied().filter(|&other| other != index && self.items[other].reaches_into(item)).any(holds)
         };
         by_size.iter().copied().find(is_held).unwrap_or(by_size[0])
     }

@@ -11,11 +11,14 @@ use super::turn::Turn;
 use crate::in_parallel;
 use crate::solid::Bounds;
 
-/// Δ is at least this share of a typical body's size, and else such that a run tries about so many places.
+/// Δ is at least these shares of a typical body's size, and of the largest one's radius.
 const FINEST: f32 = 1.0 / 12.0;
-const PLACES: f32 = 1e7;
+const FINEST_OF_LARGEST: f32 = 1.0 / 50.0;
+/// It is wide enough that a run tries no more than about so many places, in no more than so many columns.
+const PLACES: f32 = 3e7;
+const MOST_COLUMNS: f32 = 2.5e5;
 /// A copy after the first costs this share of the work, since it starts from the heights that the last one found.
-const WORK_OF_A_COPY: f32 = 0.2;
+const WORK_OF_A_COPY: f32 = 0.06;
 
 /// Where an object may go.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,11 +60,17 @@ pub struct Cuboids<'a> {
     approximations: Vec<Vec<Approximation>>,
 }
 
+fn delta(scene: &Scene, objects: usize) -> f32 {
+    let (shapes, area) = (scene.turns.len() as f32, scene.room.x * scene.room.y);
+    let turns = scene.turns.iter().map(Vec::len).sum::<usize>() as f32 / shapes;
+    let columns = (PLACES / (turns * (shapes + WORK_OF_A_COPY * objects as f32))).min(MOST_COLUMNS);
+    let largest = scene.bodies.iter().map(|body| body.radius).fold(0.0, f32::max);
+    (area / columns).sqrt().max(FINEST * typical_size(scene.bodies)).max(FINEST_OF_LARGEST * largest)
+}
+
 impl<'a> Cuboids<'a> {
     pub fn new(scene: &'a Scene, objects: usize) -> Self {
-        let turns = scene.turns.iter().map(Vec::len).sum::<usize>() as f32 / scene.turns.len() as f32;
-        let work = turns * (scene.turns.len() as f32 + WORK_OF_A_COPY * objects as f32);
-        let delta = (FINEST * typical_size(scene.bodies)).max((work * scene.room.x * scene.room.y / PLACES).sqrt());
+        let delta = delta(scene, objects);
         let raster = Raster { delta, size: (scene.room.truncate() / delta).as_uvec2() + 1 };
         let of_shape = |&shape: &usize| {
             let body = &scene.bodies[shape];

@@ -34,7 +34,6 @@ pub struct Overlap {
     energy: f32,
 }
 
-#[derive(Clone)]
 pub struct Layout<'a> {
     pub scene: &'a Scene<'a>,
     pub items: Vec<Item>,
@@ -128,9 +127,8 @@ impl<'a> Layout<'a> {
             }
         }
         let space = self.space(item);
-        for (number, _) in
-            self.spaces.iter().enumerate().filter(|&(number, theirs)| theirs.meets(&space) && number != index)
-        {
+        let near = self.spaces.iter().enumerate().filter(|&(number, theirs)| theirs.meets(&space) && number != index);
+        for (number, _) in near {
             let (other, first) = (&self.items[number], contacts.len());
             if other.build == item.build {
                 let gap = self.scene.collider.gap([item.shape, other.shape]) + item.pad + other.pad;

@@ -85,7 +85,7 @@ impl Placer {
         best
     }
 
-    /// The best of `known` and of the places into which the best few of many samples settle.
+    /// The better of `known` and of a place anywhere. Fields are searched roughly, and only the result in full.
     pub fn relocated(&mut self, layout: &Layout, index: usize, known: Option<Candidate>) -> Candidate {
         if layout.scene.collider.pieces().is_some() {
             return self.best_sample(layout, index, known);
@@ -99,13 +99,15 @@ impl Placer {
         self.detail = Detail::Full;
         match known {
             Some(known) if best.item.at == known.item.at => known,
-            Some(known) => std::cmp::min_by(known, self.settled(layout, index, best.item, known.cost), |a, b| {
-                a.cost.total_cmp(&b.cost)
-            }),
+            Some(known) => {
+                let settled = self.settled(layout, index, best.item, known.cost);
+                if settled.cost < known.cost { settled } else { known }
+            }
             None => self.settled(layout, index, best.item, f32::INFINITY),
         }
     }
 
+    /// The best of `known` and of the places into which the best few of many samples settle.
     fn best_sample(&mut self, layout: &Layout, index: usize, known: Option<Candidate>) -> Candidate {
         let mut samples: Vec<Candidate> = Vec::with_capacity(KEPT_SAMPLES + 1);
         for _ in 0..SAMPLES {

@@ -1,17 +1,24 @@
 //! Mending a plan in which the quick geometry of the search has missed something.
 
+use std::time::Duration;
+
 use fastrand::Rng;
 
+use super::apart::trapped;
 use super::layout::Layout;
+use super::phi;
 use super::scene::{Extent, Item, Scene};
 use super::separate::Separator;
 use super::verify::offenders;
+use crate::Budget;
+use crate::solid::TOLERANCE;
 
 const ROUNDS: u8 = 12;
 const PATIENCE: usize = 10;
 /// In each round an offender keeps this share of the gap more, and the lid rises by this share of its height more.
 const PAD: f32 = 0.03;
 const RISE: f32 = 0.002;
+const EASING: Duration = Duration::from_secs(2);
 
 /// The plan if exact geometry passes it, or else one near it that passes.
 pub fn verified(scene: &Scene, mut items: Vec<Item>) -> Option<Vec<Item>> {
@@ -29,4 +36,12 @@ pub fn verified(scene: &Scene, mut items: Vec<Item>) -> Option<Vec<Item>> {
         }
     }
     None
+}
+
+/// A verified plan in which, if that can be done, bodies with no gap do not even overlap within the tolerance. On a
+/// thin part, that much is a share of its volume that other programs notice.
+pub fn without_grazes(scene: &Scene, items: Vec<Item>) -> Vec<Item> {
+    let Some(pieces) = scene.collider.pieces().filter(|_| scene.settings.gap < TOLERANCE) else { return items };
+    let eased = phi::eased(scene, pieces, &items, &Budget::new(EASING));
+    if offenders(scene, &eased).is_empty() && trapped(scene, &eased).is_empty() { eased } else { items }
 }

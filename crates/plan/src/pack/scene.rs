@@ -35,6 +35,11 @@ impl Item {
         self.at.z + self.reach.max.z
     }
 
+    /// Whether their boxes overlap.
+    pub fn reaches_into(&self, other: &Self) -> bool {
+        self.build == other.build && self.bounds().meets(&other.bounds())
+    }
+
     /// The turn and the shift that take the other body's coordinates to this one's.
     #[inline]
     pub fn view_of(&self, other: &Self) -> (Mat3A, Vec3A) {

@@ -11,6 +11,8 @@ use crate::Budget;
 const JUDGED_HEIGHT: f32 = 0.7;
 /// In a random sequence, an object may come before those that are up to this share larger.
 const DISORDER: f32 = 0.5;
+/// With more objects, copies stay together in it, which is much quicker.
+const MANY: usize = 150;
 /// The lid comes down by this share at a time.
 const STEP: f32 = 0.02;
 /// Hill climbing ends after so many runs without a gain.
@@ -57,7 +59,10 @@ impl<'a> Sequence<'a> {
 
     pub fn shuffled(&self, rng: &mut Rng) -> Self {
         let judged_height = rng.f32();
-        let rank = |entry: &Entry| (self.scene.bodies[entry.shape].size * (1.0 + DISORDER * rng.f32()), entry.shape);
+        let of_shapes: Vec<f32> = self.scene.bodies.iter().map(|_| rng.f32()).collect();
+        let mut chance = |shape: usize| if self.entries.len() > MANY { of_shapes[shape] } else { rng.f32() };
+        let rank =
+            |&Entry { shape, .. }: &Entry| (self.scene.bodies[shape].size * (1.0 + DISORDER * chance(shape)), shape);
         let mut ranked: Vec<(f32, usize)> = self.entries.iter().map(rank).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         Self { entries: ranked.into_iter().map(|(_, shape)| Entry { shape, judged_height }).collect(), ..*self }

@@ -9,7 +9,7 @@ use super::convex::Pieces;
 use super::cuboids::{Cuboids, Insertion};
 use super::field::{Fields, Grain};
 use super::incumbent::Incumbent;
-use super::repair::verified;
+use super::repair::{verified, without_grazes};
 use super::scene::{Collider, Extent, Item, Scene};
 use super::search::{self, Pace, Search};
 use super::sequence::Sequence;
@@ -66,7 +66,7 @@ pub fn solve(
     };
     let is_better = |plan: &Vec<Item>| Extent::of(plan) < Extent::of(&first);
     let better = plans.into_iter().rev().filter(is_better).filter_map(|plan| verified(scene, plan)).find(is_better);
-    Some(better.unwrap_or(first))
+    Some(better.map_or(first, |plan| without_grazes(scene, plan)))
 }
 
 struct Solver<'a> {

@@ -121,6 +121,12 @@ fn what_is_over_the_height_goes_into_further_builds_off_the_walls() {
 }
 
 #[test]
+fn specks_beside_a_slab_in_a_vast_box_are_packed() {
+    let meshes = [cuboid([2.0; 3]), tetrahedron(2.0), cuboid([400.0, 400.0, 30.0])];
+    packed(&meshes, &[0, 1, 2], settings(2000.0, 2000.0, 0.5, Rotation::None), 1, 30.01);
+}
+
+#[test]
 fn with_no_time_there_is_still_a_plan() {
     let meshes = [ring(60, [8.0, 10.0], 5.0), tetrahedron(9.0)];
     let packing =
@@ -201,6 +207,16 @@ fn a_plan_with_an_overlap_is_repaired() {
         assert_eq!(offenders(scene, &items), [0, 1]);
         let repaired = repair::verified(scene, items.into()).unwrap();
         assert!((repaired[0].at - repaired[1].at).abs().max_element() > 11.99);
+    });
+}
+
+#[test]
+fn an_overlap_within_the_tolerance_is_eased_out() {
+    with_each_collider(&[cuboid([10.0, 10.0, 1.0])], 0.0, Rotation::Quarter, |scene| {
+        let Some(pieces) = scene.collider.pieces() else { return };
+        let items = [0.5, 1.4991, 2.4982].map(|z| scene.item(0, 0, Turn::quarter(0), Vec3A::new(30.0, 30.0, z)));
+        let eased = phi::eased(scene, pieces, &items, &Budget::new(Duration::from_secs(120)));
+        assert!(eased.windows(2).all(|pair| (0.99999..1.01).contains(&(pair[1].at.z - pair[0].at.z))), "{eased:?}");
     });
 }
 

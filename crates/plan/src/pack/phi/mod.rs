@@ -1,4 +1,4 @@
-//! The local optimisation of Litvinchev, Pankratov and Romanova (their section 4.2): all objects slide and turn at once.
+//! The paper's local optimisation (its section 4.2): all objects slide and turn at once.
 
 mod lbfgs;
 mod subproblem;
@@ -16,7 +16,7 @@ const LEAST_GAIN: f32 = 2e-5;
 /// The paper's ε, as a share of a typical body's size.
 const EPSILON: f32 = 0.25;
 
-/// A local minimum of the last build's height near these items, if there is time for it and it beats `to_beat`.
+/// A local minimum of the last build's height near these items, unless time or the hope to beat `to_beat` ends.
 ///
 /// It starts under a pressure that pushes bodies about `softness` of their size into each other, and relieves that in
 /// stages until they only touch. The other builds must be free of overlaps.
@@ -37,7 +37,8 @@ pub fn compacted(
     let mut softer = f32::INFINITY;
     let is_sound = loop {
         let mut penalty = Penalty::new(depth * f64::from(in_a_layer));
-        descent.settle(&mut penalty, f64::from(LEAST_GAIN * height));
+        let least_gain = f64::from(LEAST_GAIN * height) * penalty.pressure;
+        descent.settle(&mut penalty, least_gain);
         depth *= RELIEF;
         if penalty.worst_violation <= f64::from(ROUNDING) / 2.0 {
             break descent.items.iter().all(|item| item.top() <= scene.room.z);
@@ -50,6 +51,18 @@ pub fn compacted(
         softer = descent.height;
     };
     is_sound.then(|| [fixed, descent.items].concat())
+}
+
+/// The items with no pressure on the lid, so that those which overlap within the tolerance push each other free.
+pub fn eased(scene: &Scene, pieces: &Pieces, items: &[Item], budget: &Budget) -> Vec<Item> {
+    let epsilon = EPSILON * typical_size(scene.bodies);
+    let of_build = |build: usize| {
+        let items: Vec<Item> = items.iter().filter(|item| item.build == build).copied().collect();
+        let mut descent = Descent { scene, pieces, height: Extent::of(&items).height, items, epsilon, budget };
+        descent.settle(&mut Penalty::new(0.0), 1e-13);
+        descent.items
+    };
+    (0..=Extent::of(items).last_build).flat_map(of_build).collect()
 }
 
 struct Descent<'a> {
@@ -67,12 +80,12 @@ impl Descent<'_> {
         loop {
             let subproblem = Subproblem::new(self.scene, self.pieces, &self.items, self.height, self.epsilon);
             let (mut variables, reach) = (subproblem.start(), f64::from(self.epsilon) / 2.0);
-            let (pressure, mut values) = (penalty.pressure, Vec::new());
+            let mut values = Vec::new();
             let is_done = |variables: &[f64], value: f64| {
                 values.push(value);
                 let gain =
                     values.len().checked_sub(WINDOW + 1).map_or(f64::INFINITY, |earlier| values[earlier] - value);
-                gain < least_gain * pressure || subproblem.drift(variables) > reach || self.budget.is_spent()
+                gain < least_gain || subproblem.drift(variables) > reach || self.budget.is_spent()
             };
             lbfgs::minimise(
                 &mut variables,
@@ -85,9 +98,8 @@ impl Descent<'_> {
             for (number, item) in self.items.iter_mut().enumerate() {
                 let (shift, turn) = subproblem.motion(&variables, number);
                 let axis = turn.normalize_or_zero() * 2.0 * (turn.length() / 2.0).atan();
-                *item = self
-                    .scene
-                    .turned(&Item { at: item.at + shift.as_vec3a(), ..*item }, item.turn.then(axis.as_vec3a()));
+                let shifted = Item { at: item.at + shift.as_vec3a(), ..*item };
+                *item = self.scene.turned(&shifted, item.turn.then(axis.as_vec3a()));
             }
             if self.budget.is_spent() {
                 penalty.worst_violation = f64::INFINITY;
