@@ -214,9 +214,17 @@ fn a_plan_with_an_overlap_is_repaired() {
 fn an_overlap_within_the_tolerance_is_eased_out() {
     with_each_collider(&[cuboid([10.0, 10.0, 1.0])], 0.0, Rotation::Quarter, |scene| {
         let Some(pieces) = scene.collider.pieces() else { return };
-        let items = [0.5, 1.4991, 2.4982].map(|z| scene.item(0, 0, Turn::quarter(0), Vec3A::new(30.0, 30.0, z)));
-        let eased = phi::eased(scene, pieces, &items, &Budget::new(Duration::from_secs(120)));
-        assert!(eased.windows(2).all(|pair| (0.99999..1.01).contains(&(pair[1].at.z - pair[0].at.z))), "{eased:?}");
+        // Three plates on top of each other, and three from wall to wall in a box that is a micron too narrow.
+        let scene = &Scene { room: scene.room.with_x(29.999), ..*scene };
+        let piled = [0.5, 1.4991, 2.4982].map(|z| Vec3A::new(15.0, 30.0, z));
+        let in_a_row = [5.0, 14.9995, 24.999].map(|x| Vec3A::new(x, 10.0, 0.5));
+        for places in [piled, in_a_row] {
+            let items = places.map(|at| scene.item(0, 0, Turn::quarter(0), at));
+            let eased = phi::eased(scene, pieces, &items, &Budget::new(Duration::from_secs(120)));
+            let gap = |pair: &[Item]| (pair[1].bounds().min - pair[0].bounds().max).max_element();
+            assert!(eased.windows(2).all(|pair| (-1e-5..0.01).contains(&gap(pair))), "{eased:?}");
+            assert!(offenders(scene, &eased).is_empty());
+        }
     });
 }
 

@@ -7,6 +7,7 @@ pub use self::subproblem::{Penalty, Subproblem};
 use super::convex::Pieces;
 use super::scene::{Extent, Item, ROUNDING, Scene, typical_size};
 use crate::Budget;
+use crate::solid::TOLERANCE;
 
 /// The pressure on the lid falls by this factor from stage to stage.
 const RELIEF: f64 = 0.25;
@@ -59,7 +60,7 @@ pub fn eased(scene: &Scene, pieces: &Pieces, items: &[Item], budget: &Budget) ->
     let of_build = |build: usize| {
         let items: Vec<Item> = items.iter().filter(|item| item.build == build).copied().collect();
         let mut descent = Descent { scene, pieces, height: Extent::of(&items).height, items, epsilon, budget };
-        descent.settle(&mut Penalty::new(0.0), 1e-13);
+        descent.settle(&mut Penalty::with_leeway(0.9 * TOLERANCE), 1e-13);
         descent.items
     };
     (0..=Extent::of(items).last_build).flat_map(of_build).collect()

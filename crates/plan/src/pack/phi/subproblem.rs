@@ -49,6 +49,8 @@ pub struct Subproblem {
 pub struct Penalty {
     /// The weight of the height.
     pub pressure: f64,
+    /// How far a vertex may stand out of the side walls.
+    leeway: f64,
     pub worst_violation: f64,
     points: Vec<DVec3>,
     forces: Vec<DVec3>,
@@ -56,7 +58,12 @@ pub struct Penalty {
 
 impl Penalty {
     pub fn new(pressure: f64) -> Self {
-        Self { pressure, worst_violation: 0.0, points: Vec::new(), forces: Vec::new() }
+        Self { pressure, leeway: 0.0, worst_violation: 0.0, points: Vec::new(), forces: Vec::new() }
+    }
+
+    /// With no pressure, and with walls that give way before bodies do.
+    pub fn with_leeway(leeway: f64) -> Self {
+        Self { leeway, ..Self::new(0.0) }
     }
 }
 
@@ -162,13 +169,14 @@ impl Subproblem {
 
     /// The phi-function (6): every vertex is within the six walls.
     fn containment(&self, variables: &[f64], gradient: &mut [f64], penalty: &mut Penalty) -> f64 {
-        let far = self.room.with_z(self.height(variables));
+        let leeway = DVec3::new(penalty.leeway, penalty.leeway, 0.0);
+        let (near, far) = (-leeway, self.room.with_z(self.height(variables)) + leeway);
         let mut squares = 0.0;
         for vertex in
             self.objects.iter().filter(|object| object.is_near_wall).flat_map(|object| object.vertices.clone())
         {
             let point = penalty.points[vertex];
-            let (under, over) = (point.min(DVec3::ZERO), (point - far).max(DVec3::ZERO));
+            let (under, over) = ((point - near).min(DVec3::ZERO), (point - far).max(DVec3::ZERO));
             squares += under.length_squared() + over.length_squared();
             penalty.forces[vertex] += under + over;
             penalty.worst_violation = penalty.worst_violation.max((over - under).max_element());
