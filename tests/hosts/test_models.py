@@ -86,11 +86,12 @@ def test_nesting_and_batches_by_command_by_mqtt_and_by_upload(klipper, agent, br
 
 
 def test_packing_by_mqtt(klipper, agent, broker):
-    klipper.moonraker.upload("in/kit/powder.toml", '[copies]\n"tag.stl" = 3')
+    klipper.moonraker.upload("powder/tag.stl", TAG)
+    klipper.moonraker.upload("powder/order.toml", '[copies]\n"tag.stl" = 3')
     klipper.moonraker.upload("boxed.stl", POST)
     with Sender(broker, "models") as sender:
         answer = sender.run("p", "pack", file="boxed.stl", copies=5, base="60x50", gap=3, rotation="z")
-        on_the_bed = sender.run("q", "pack", file="in/kit/powder.toml")
+        on_the_bed = sender.run("q", "pack", file="powder/order.toml")
         too_big = sender.run("r", "pack", file="boxed.stl", base="5x5")
         wrong = sender.run("s", "pack", file="boxed.stl", rotation="any")
     assert answer["state"] == "done" and answer["base"] == [60, 50] and len(answer["objects"]) == 5
