@@ -9,9 +9,11 @@ import argparse
 import json
 import os
 import random
+import resource
 import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,6 +60,22 @@ class Run:
     megabytes: float
 
 
+def measured(call: Sequence[object], what: str, kept: Path | None) -> tuple[bytes, resource.struct_rusage, float]:
+    """A program's output, which also goes to `kept`, what it used, and its wall seconds."""
+    start = time.monotonic()
+    with subprocess.Popen([*map(str, call)], stdout=subprocess.PIPE) as child:
+        assert child.stdout
+        text = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    wall = time.monotonic() - start
+    if status:
+        raise SystemExit(f"{what} failed")
+    if kept:
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(text)
+    return text, usage, wall
+
+
 @dataclass
 class Bench:
     binary: Path
@@ -68,17 +86,8 @@ class Bench:
     def run(self, batch: Batch, label: str, flags: list[str], command: str = "arrange") -> Run:
         call = [self.binary, command, "--json", "--config", batch.printer, "--seed", str(self.seed), *flags]
         with tempfile.TemporaryDirectory(dir=self.scratch) as out:
-            start = time.monotonic()
-            with subprocess.Popen([*map(str, [*call, "-o", out, *batch.models])], stdout=subprocess.PIPE) as child:
-                assert child.stdout
-                text = child.stdout.read()
-                _, status, usage = os.wait4(child.pid, 0)
-            wall = time.monotonic() - start
-        if status:
-            raise SystemExit(f"{label} failed on {batch.name}")
-        if self.plans:
-            self.plans.mkdir(parents=True, exist_ok=True)
-            (self.plans / f"{batch.name}.{label}.json").write_bytes(text)
+            kept = self.plans / f"{batch.name}.{label}.json" if self.plans else None
+            text, usage, wall = measured([*call, "-o", out, *batch.models], f"{label} on {batch.name}", kept)
         plan = json.loads(text)
         cpu = usage.ru_utime + usage.ru_stime
         return Run(len(plan["plates"]), plan["lower_bound"], plan["timed_out"], cpu, wall, usage.ru_maxrss / 1024)

@@ -10,16 +10,13 @@ import argparse
 import itertools
 import json
 import math
-import os
 import random
 import statistics
-import subprocess
 import tempfile
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from arrange import ROOT, header, row
+from arrange import ROOT, header, measured, row
 from throughput import Vertex, read_stl
 
 Face = tuple[int, ...]
@@ -58,18 +55,10 @@ class Bench:
         rules = ["--base", "{}x{}".format(*instance.base), "--gap", instance.gap, "--rotation", instance.rotation]
         search = ["--strategy", strategy, "--seed", self.seed, "--time-limit", self.time_limit]
         call = [self.binary, "pack", *models, *rules, *instance.flags, *search, "--json", "-o", self.scratch / "out"]
-        start = time.monotonic()
-        with subprocess.Popen([*map(str, call)], stdout=subprocess.PIPE) as child:
-            assert child.stdout
-            text = child.stdout.read()
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise SystemExit(f"{instance.name} could not be packed")
-        if self.plans:
-            self.plans.mkdir(parents=True, exist_ok=True)
-            (self.plans / f"{instance.name}.{instance.rotation}.{strategy}.json").write_bytes(text)
+        kept = self.plans / f"{instance.name}.{instance.rotation}.{strategy}.json" if self.plans else None
+        text, usage, wall = measured(call, f"{strategy} on {instance.name}", kept)
         plan = json.loads(text)
-        return Run(plan["height"], plan["density"], time.monotonic() - start, usage.ru_maxrss / 1024)
+        return Run(plan["height"], plan["density"], wall, usage.ru_maxrss / 1024)
 
 
 def write_obj(path: Path, vertices: list[Vertex], faces: list[Face]) -> Path:

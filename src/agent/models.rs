@@ -104,8 +104,7 @@ impl Agent {
     pub(super) async fn fetch_listed(&self, name: &FileName, upload: &LocalCopy) -> Result<String> {
         let mut digests = String::new();
         // Only some names make an upload a manifest, but a request may name any TOML file.
-        let is_manifest = name.leaf().to_ascii_lowercase().ends_with(".toml");
-        for model in if is_manifest { listed_in(&upload.path()) } else { Vec::new() } {
+        for model in if name.has_extension(&[".toml"]) { listed_in(&upload.path()) } else { Vec::new() } {
             let below = FileName::try_from(model.trim_start_matches("./").to_owned())?;
             let copy = self.fetch(&FileName::try_from(format!("{}/{}", name.folder(), below.as_str()))?).await;
             // A missing upload passes in silence, but this must be said.

@@ -56,7 +56,7 @@ impl FileName {
         leaf.split_at(double.or(leaf.rfind('.').filter(|dot| leaf.len() - dot <= 10)).unwrap_or(leaf.len()))
     }
 
-    fn has_extension(&self, among: &[&str]) -> bool {
+    pub fn has_extension(&self, among: &[&str]) -> bool {
         among.iter().any(|extension| self.split().1.eq_ignore_ascii_case(extension))
     }
 

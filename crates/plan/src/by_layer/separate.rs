@@ -10,17 +10,14 @@ use super::body::Pose;
 use super::layout::{Hazard, Item, Layout};
 use super::scene::{Plate, Scene};
 use crate::Budget;
+use crate::weights::Growth;
 
 /// Whenever the overlap has shrunk to this share, a search may go on for so many times the tries that it has had.
 const PROGRESS: f64 = 0.8;
 const PERSISTENCE: usize = 6;
 /// After this many passes without a gain, the search goes back to its best layout.
 const PATIENCE: usize = 100;
-/// By how much a pass multiplies the weight of the slightest collision, and of the worst.
-const LEAST_GROWTH: f64 = 1.5;
-const MOST_GROWTH: f64 = 3.0;
-/// What a pass leaves of the weight of a pair that does not collide.
-const DECAY: f64 = 0.85;
+const GROWTH: Growth = Growth { least: 1.5, most: 3.0, decay: 0.85 };
 /// How often an item that cannot slide free looks for another place.
 const RELOCATION_CHANCE: f64 = 0.2;
 /// How many places it then samples, and how many of the best it settles into.
@@ -107,7 +104,7 @@ impl<'a> Separator<'a> {
                 stalled = 0;
                 continue;
             }
-            self.reweigh(&collisions);
+            self.layout.weights.reweigh(&Vec::from_iter(collisions.iter().flat_map(Collision::sides)), GROWTH);
             self.rng.shuffle(&mut self.suspects);
             for index in self.suspects.clone() {
                 if self.tried > last_try || budget.is_spent() {
@@ -133,20 +130,10 @@ impl<'a> Separator<'a> {
             });
         }
         self.tried += self.suspects.len();
-        self.suspects = collisions.iter().flat_map(Collision::sides).map(|(item, _)| item).collect();
+        self.suspects = collisions.iter().flat_map(Collision::sides).map(|(item, ..)| item).collect();
         self.suspects.sort_unstable();
         self.suspects.dedup();
         collisions
-    }
-
-    /// Makes each collision dearer, the worst one most, and lets the other weights fade.
-    fn reweigh(&mut self, collisions: &[Collision]) {
-        let worst = collisions.iter().map(|collision| collision.overlap).fold(0.0, f64::max);
-        for collision in collisions {
-            let growth = (LEAST_GROWTH + (MOST_GROWTH - LEAST_GROWTH) * collision.overlap / worst) / DECAY;
-            collision.sides().for_each(|(item, hazard)| self.layout.weights.raise(item, hazard, growth));
-        }
-        self.layout.weights.fade(DECAY);
     }
 
     /// Moves an item that collides: a little if that frees it, and else to the best place that can be found.
@@ -258,9 +245,11 @@ impl<'a> Separator<'a> {
 }
 
 impl Collision {
-    /// Each item in it, with what that runs into.
-    fn sides(&self) -> impl Iterator<Item = (usize, Hazard)> + use<> {
-        let other = if let Hazard::Item(other) = self.hazard { Some((other, Hazard::Item(self.item))) } else { None };
-        [(self.item, self.hazard)].into_iter().chain(other)
+    /// Each item in it, with what that runs into and the cost.
+    fn sides(&self) -> impl Iterator<Item = (usize, Hazard, f64)> + use<> {
+        let cost = self.overlap;
+        let other =
+            if let Hazard::Item(other) = self.hazard { Some((other, Hazard::Item(self.item), cost)) } else { None };
+        [(self.item, self.hazard, cost)].into_iter().chain(other)
     }
 }

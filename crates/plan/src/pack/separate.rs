@@ -10,14 +10,11 @@ use super::apart::trapped;
 use super::layout::{Hazard, Layout};
 use super::place::Placer;
 use super::scene::{Detail, Extent, Item};
+use crate::weights::Growth;
 
 /// A pass gains if it brings the overlap under this share of the least so far.
 const PROGRESS: f32 = 0.98;
-/// By how much a pass multiplies the weight of the slightest collision, and of the worst.
-const LEAST_GROWTH: f64 = 1.05;
-const MOST_GROWTH: f64 = 1.3;
-/// What a pass leaves of the weight of a pair that does not collide.
-const DECAY: f64 = 0.99;
+const GROWTH: Growth = Growth { least: 1.05, most: 1.3, decay: 0.99 };
 /// How often trapped items may move elsewhere before an attempt has failed.
 const ESCAPES: usize = 8;
 
@@ -130,7 +127,7 @@ impl<'a> Separator<'a> {
                 self.restore(&best);
                 return false;
             }
-            self.reweigh(&collisions);
+            self.layout.weights.reweigh(&Vec::from_iter(collisions.iter().flat_map(Collision::sides)), GROWTH);
             self.placer.rng.shuffle(&mut self.suspects);
             for (turn, index) in self.suspects.clone().into_iter().enumerate() {
                 if turn % 8 == 0 && should_stop() {
@@ -155,20 +152,10 @@ impl<'a> Separator<'a> {
                 true
             });
         }
-        self.suspects = collisions.iter().flat_map(Collision::sides).map(|(item, _)| item).collect();
+        self.suspects = collisions.iter().flat_map(Collision::sides).map(|(item, ..)| item).collect();
         self.suspects.sort_unstable();
         self.suspects.dedup();
         collisions
-    }
-
-    /// Makes each collision dearer, the worst one most, and lets the other weights fade.
-    fn reweigh(&mut self, collisions: &[Collision]) {
-        let worst = collisions.iter().map(|collision| collision.cost).fold(0.0, f32::max);
-        for collision in collisions {
-            let growth = (LEAST_GROWTH + (MOST_GROWTH - LEAST_GROWTH) * f64::from(collision.cost / worst)) / DECAY;
-            collision.sides().for_each(|(item, hazard)| self.layout.weights.raise(item, hazard, growth));
-        }
-        self.layout.weights.fade(DECAY);
     }
 
     /// Moves an item that collides: a little if that frees it, and else to the best place that can be found.
@@ -182,9 +169,11 @@ impl<'a> Separator<'a> {
 }
 
 impl Collision {
-    /// Each item in it, with what that runs into.
-    fn sides(&self) -> impl Iterator<Item = (usize, Hazard)> + use<> {
-        let other = if let Hazard::Item(other) = self.hazard { Some((other, Hazard::Item(self.item))) } else { None };
-        [(self.item, self.hazard)].into_iter().chain(other)
+    /// Each item in it, with what that runs into and the cost.
+    fn sides(&self) -> impl Iterator<Item = (usize, Hazard, f64)> + use<> {
+        let cost = self.cost.into();
+        let other =
+            if let Hazard::Item(other) = self.hazard { Some((other, Hazard::Item(self.item), cost)) } else { None };
+        [(self.item, self.hazard, cost)].into_iter().chain(other)
     }
 }
