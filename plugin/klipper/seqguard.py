@@ -68,6 +68,8 @@ POLICIES = {
 LATER = ""
 CHANGED = "The file changed while it was checked."
 PRINT_BUTTON, CANCEL_BUTTON = "SEQGUARD_PRINT DIALOG={}", "Cancel|_SEQGUARD_CLOSE|secondary"
+SPLIT_BUTTON, CLOSE_BUTTON = "SEQGUARD_SPLIT DIALOG={}", "Close|_SEQGUARD_CLOSE"
+COMMANDS = ("CHECK", "FIX", "ARRANGE", "BATCH", "SPLIT", "ESTIMATE", "PRINT", "STATUS", "OVERRIDE", "BED_CLEAR")
 START_AGENT = "Start it with `sudo systemctl start seqguard`"
 
 # The SHA-256 of files, by what `stamp` says of them. It outlives a RESTART.
@@ -1248,6 +1250,7 @@ class Console:
         self.refused = ""  # the file of the latest refusal
         self.dialog = ""  # a token for the open dialog, which its buttons send back
         self.dialog_file = ""  # what its button prints
+        self.too_big = ""  # the model that the latest offer to split was about
         self.awaits_mend = False
         self.said = self.pause_reason = ""
 
@@ -1257,7 +1260,7 @@ class Console:
     def paused(self, why: str) -> None:
         self.pause_reason = why
         self.gcode.respond_raw(plain(f"!! seqguard paused this print. {why}"))
-        self._open_dialog("seqguard paused this print", [why], ["Close|_SEQGUARD_CLOSE|primary"])
+        self._open_dialog("seqguard paused this print", [why], [f"{CLOSE_BUTTON}|primary"])
 
     def note(self, name: str, answer: Json) -> None:
         self.latest = {
@@ -1300,17 +1303,22 @@ class Console:
         elif action == "estimate":
             lines = [f"cannot be timed: {answer['error']}"] if "error" in answer else ["is timed.", *answer["notes"]]
         else:
-            done = "mended" if action == "fix" else "arranged"
+            done = {"fix": "mended", "split": "split"}.get(action, "arranged")
             outputs, why = ", ".join(answer.get("outputs", [])), answer.get("error") or answer.get("reason", "")
             notes = answer.get("notes", [])
             result = f"is {done}: {outputs}{'.' if notes else ''}" if outputs else f"cannot be {done}:"
-            lines = [result, why, *notes]
+            page = answer.get("page_url") and f"See {answer['page_url']} at this printer's address."
+            lines = [result, why, *notes, page or "", "SEQGUARD_SPLIT does that here." if answer.get("too_big") else ""]
         text = " ".join(filter(None, [name, *lines]))
         if action != "estimate":  # which says nothing on whether to print the file
             self.note(name, answer)
         if not (once and text == self.said):
             self.say(text)
         self.said = text
+        if answer.get("too_big") and not self.dialog:
+            offer = f"{name} does not fit. seqguard can cut it into pieces that do, with dowels to join them."
+            self._open_dialog("Too big for this printer", [offer], [f"Split it|{SPLIT_BUTTON}|primary", CLOSE_BUTTON])
+            self.too_big = name
 
     def refuse(self, name: str, why: str, answer: Json, resuming: bool = False) -> str:
         """Opens the dialog and returns the message for the error."""
@@ -1459,7 +1467,7 @@ class SeqGuard:
         webhooks = self.printer.lookup_object("webhooks")
         webhooks.register_endpoint("seqguard/notice", self.fuse.contained(self._handle_notice))
         webhooks.register_endpoint("seqguard/print", self.fuse.contained(self._handle_order))
-        for name in ("CHECK", "FIX", "ARRANGE", "BATCH", "ESTIMATE", "PRINT", "STATUS", "OVERRIDE", "BED_CLEAR"):
+        for name in COMMANDS:
             command = getattr(self, f"cmd_{name}")
             self.gcode.register_command(f"SEQGUARD_{name}", self.fuse.contained(command), desc=command.__doc__)
         self.gcode.register_command("_SEQGUARD_CLOSE", lambda gcmd: self.console.close_dialog(clicked=True))
@@ -1836,6 +1844,26 @@ class SeqGuard:
             "copies": gcmd.get_int("COPIES", None, minval=1, maxval=10000),
             "spacing": None if spacing is None or math.isnan(spacing) else spacing,
         }
+
+    def cmd_SPLIT(self, gcmd: Any) -> None:
+        """Cut a model into pieces that fit and need little support"""
+        console, dialog = self.console, gcmd.get("DIALOG", None)
+        name = self._file_name(gcmd) if dialog is None else console.too_big
+        if dialog is not None:
+            is_current = dialog == console.dialog
+            console.close_dialog(clicked=True)
+            if not is_current:
+                raise gcmd.error('seqguard: that dialog is out of date. Run SEQGUARD_SPLIT FILENAME="model.stl".')
+        sizes = {key: gcmd.get_float(key.upper(), None, minval=0, maxval=30) for key in ("dowel", "clearance")}
+        by_layer = gcmd.get_int("BY_LAYER", None)
+        self._consult(
+            "split",
+            lambda answer: console.report("split", name, answer),
+            file=name,
+            by_layer=None if by_layer is None else bool(by_layer),
+            max_pieces=gcmd.get_int("MAX_PIECES", None, minval=1, maxval=200),
+            **{key: size for key, size in sizes.items() if size is not None and not math.isnan(size)},
+        )
 
     def cmd_ESTIMATE(self, gcmd: Any) -> None:
         """Tell the print time and the filament of a model or a job"""

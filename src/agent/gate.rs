@@ -106,6 +106,7 @@ impl Gate {
                 Answer::Arranged(agent.arrange(&file, &layout, Some(&shifts)).await?.report)
             }
             Request::Estimate { file } => Answer::Estimated(agent.estimate(&file, &agent.fetch(&file).await?).await?),
+            Request::Split { file, rules } => Answer::Split(agent.split(&file, &rules).await?.report),
             Request::Status => self.status().await?,
             Request::BedClear => {
                 agent.confirm_bed().await?;

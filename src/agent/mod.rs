@@ -19,6 +19,7 @@ pub mod probe;
 mod protocol;
 mod reports;
 mod splice;
+mod split;
 mod store;
 mod transfer;
 mod turns;

@@ -16,7 +16,7 @@ use super::verdict::Setting;
 use super::worker::{BatchReport, Lane};
 use super::{Agent, Error, Result, digest};
 use crate::files;
-use crate::report::plate::{ArrangeReport, Plate};
+use crate::report::plate::ArrangeReport;
 
 /// Stands in the name of every plate.
 pub const ARRANGED: &str = "-arranged-";
@@ -70,8 +70,7 @@ impl Agent {
         {
             return Ok(earlier);
         }
-        let slicing = if self.config.slicer.as_ref().is_some_and(|it| it.slice) { SLICING } else { Duration::ZERO };
-        let limit = limits.arrange_time_limit.0 + limits.check_time_limit.0 + slicing;
+        let limit = limits.arrange_time_limit.0 + limits.check_time_limit.0 + self.time_to_slice();
         let turn = self.workers.turn(Lane::Solver).await;
         let mut report = match shifts {
             Some(_) => turn.run::<BatchReport>(&args, upload.folder(), limit).await?.0,
@@ -81,7 +80,10 @@ impl Agent {
         let mut files = Vec::new();
         if let ArrangeReport::Arranged(plan) = &mut report {
             for plate in &mut plan.plates {
-                files.extend(self.place_plate(plate, name, upload.folder(), &setting).await?);
+                plate.svg = None;
+                for path in plate.project.iter_mut().chain(&mut plate.gcode) {
+                    files.push(self.place_output(path, (name, ARRANGED), upload.folder(), &setting).await?);
+                }
             }
         }
         info!("{name} is arranged into {} file(s)", files.len());
@@ -90,8 +92,12 @@ impl Agent {
         Ok(solution)
     }
 
+    pub(super) fn time_to_slice(&self) -> Duration {
+        if self.config.slicer.as_ref().is_some_and(|it| it.slice) { SLICING } else { Duration::ZERO }
+    }
+
     /// Plates hold the slicer's settings, so they are made anew once a profile has changed.
-    async fn profile_digests(&self) -> String {
+    pub(super) async fn profile_digests(&self) -> String {
         let mut digests = String::new();
         for path in self.config.slicer.iter().flat_map(|slicer| &slicer.profiles) {
             let bytes = tokio::fs::read(files::folder_of(&self.config.path).join(path)).await;
@@ -120,29 +126,21 @@ impl Agent {
         Ok(digests)
     }
 
-    /// Places the files of one plate of the report, which from then on calls them by their names on the host.
-    async fn place_plate(
+    /// Places a file of a report, named after the upload and a mark. From then on `path` is its name on the host.
+    pub(super) async fn place_output(
         &self,
-        plate: &mut Plate,
-        upload: &FileName,
+        path: &mut PathBuf,
+        (upload, mark): (&FileName, &str),
         folder: &Path,
         setting: &Setting,
-    ) -> Result<Vec<Placed>> {
-        let name_for = |path: &PathBuf| {
-            upload.with_ending(&format!("{ARRANGED}{}", path.file_name().unwrap_or_default().to_string_lossy()))
+    ) -> Result<Placed> {
+        let name = upload.with_ending(&format!("{mark}{}", path.file_name().unwrap_or_default().to_string_lossy()));
+        let placed = if name.is_job() {
+            self.place_checked(&folder.join(&path), &name, setting).await?
+        } else {
+            self.place(&folder.join(&path), &name).await?
         };
-        plate.svg = None;
-        let mut files = Vec::new();
-        if let Some(path) = &mut plate.project {
-            let placed = self.place(&folder.join(&path), &name_for(path)).await?;
-            *path = placed.name.as_str().into();
-            files.push(placed);
-        }
-        if let Some(path) = &mut plate.gcode {
-            let placed = self.place_checked(&folder.join(&path), &name_for(path), setting).await?;
-            *path = placed.name.as_str().into();
-            files.push(placed);
-        }
-        Ok(files)
+        *path = placed.name.as_str().into();
+        Ok(placed)
     }
 }

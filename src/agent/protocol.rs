@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::layout::{Layout, Shifts};
 use super::lenient::{self, Attempt};
 use super::name::FileName;
-use super::reports::{ArrangedFiles, CheckedFile, EstimatedFile};
+use super::reports::{ArrangedFiles, CheckedFile, EstimatedFile, SplitFiles};
 use super::splice::Piece;
+use super::split::SplitRules;
 use super::{Error, Result};
 use crate::report::check::CheckReport;
 use crate::report::fix::FixReport;
@@ -60,6 +61,11 @@ pub enum Request {
     },
     Estimate {
         file: FileName,
+    },
+    Split {
+        file: FileName,
+        #[serde(flatten)]
+        rules: SplitRules,
     },
     Status,
     BedClear,
@@ -175,6 +181,7 @@ pub enum Answer {
     Fixed(FixReport),
     Arranged(ArrangedFiles),
     Estimated(EstimatedFile),
+    Split(SplitFiles),
     Status {
         printer: String,
         bed_clear: bool,

@@ -8,6 +8,7 @@ use crate::report::estimate::EstimateReport;
 use crate::report::fix::Mend;
 use crate::report::pack::PackReport;
 use crate::report::plate::ArrangeReport;
+use crate::report::split::SplitReport;
 
 /// As much as a console can take.
 const MAX_FINDINGS: usize = 20;
@@ -76,6 +77,33 @@ pub struct PackedFiles {
     #[serde(flatten)]
     pub report: PackReport,
     pub outputs: Vec<String>,
+}
+
+/// Pieces whose files are on the host.
+#[derive(Serialize, Deserialize)]
+pub struct SplitFiles {
+    #[serde(flatten)]
+    pub report: SplitReport,
+    /// The plates.
+    pub outputs: Vec<String>,
+    /// Of the page that shows the assembly, on the host's own address.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub page_url: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+}
+
+impl SplitFiles {
+    pub fn new(report: SplitReport, outputs: Vec<String>, page_url: Option<String>) -> Self {
+        let notes = match &report {
+            SplitReport::Split(kit) => {
+                let steps = kit.assembly.iter().map(|step| kit.instruction(step));
+                notes([format!("It makes {}.", kit.headline())].into_iter().chain(steps).collect(), &kit.warnings)
+            }
+            SplitReport::Refused { .. } => Vec::new(),
+        };
+        Self { report, outputs, page_url, notes }
+    }
 }
 
 /// The estimate of a file of the host's.

@@ -16,6 +16,7 @@ use super::models::ARRANGED;
 use super::name::FileName;
 use super::pack::PACKED;
 use super::protocol::{Notice, ToPlugin};
+use super::split::is_of_a_split;
 use super::turns::Retry;
 use super::worker::Lane;
 use super::{Agent, Error, Result};
@@ -90,6 +91,7 @@ impl<'a> Uploads<'a> {
         } else if name.is_model()
             && name.is_under(&self.agent.config.agent.models_folder)
             && ![ARRANGED, PACKED].iter().any(|mark| name.leaf().contains(mark))
+            && !is_of_a_split(&name)
         {
             self.to_solve.add(name);
         }
@@ -139,7 +141,7 @@ impl<'a> Uploads<'a> {
         let case = self.agent.open_case(name, Lane::Background).await?;
         info!("{name} was uploaded: {}", verdict_word(case.verdict.report.verdict));
         // Mending our own output unasked could go on for ever.
-        let ours = [MENDED, ARRANGED].iter().any(|mark| name.leaf().contains(mark));
+        let ours = [MENDED, ARRANGED].iter().any(|mark| name.leaf().contains(mark)) || is_of_a_split(name);
         if case.verdict.is_safe() || ours {
             self.agent.notify(Notice::Checked(case.report())).await;
         } else {

@@ -18,6 +18,7 @@ use crate::report::estimate::EstimateReport;
 use crate::report::fix::FixReport;
 use crate::report::pack::PackReport;
 use crate::report::plate::ArrangeReport;
+use crate::report::split::SplitReport;
 
 /// This program, even after an upgrade has replaced its file.
 pub const PROGRAM: &str = "/proc/self/exe";
@@ -80,7 +81,9 @@ impl Turn<'_> {
             }
         })?;
         let stderr = String::from_utf8_lossy(&stderr);
-        let complaint = stderr.lines().last().unwrap_or_default().trim_start_matches("seqguard: ");
+        // A wrong option's complaint comes first, and is followed by the usage.
+        let wrong_option = stderr.lines().next().and_then(|line| line.strip_prefix("error: "));
+        let complaint = wrong_option.or(stderr.lines().last()).unwrap_or_default().trim_start_matches("seqguard: ");
         match (status.code(), serde_json::from_slice::<R>(&stdout)) {
             (Some(0 | 1 | 3), Ok(report)) => Ok(report.with_short_lists()),
             _ if complaint.contains(&format!("(os error {})", Errno::NOSPC.raw_os_error())) => Err(Error::disk_full()),
@@ -160,6 +163,17 @@ impl CommandReport for PackReport {
     fn with_short_lists(mut self) -> Self {
         if let Self::Packed(packed) = &mut self {
             packed.warnings.truncate(MAX_LISTED);
+        }
+        self
+    }
+}
+
+impl CommandReport for SplitReport {
+    const COMMAND: &str = "split";
+
+    fn with_short_lists(mut self) -> Self {
+        if let Self::Split(kit) = &mut self {
+            kit.warnings.truncate(MAX_LISTED);
         }
         self
     }

@@ -2,6 +2,7 @@
 
 mod arrange;
 mod batch;
+mod build_box;
 mod check;
 mod common;
 mod doctor;
@@ -15,6 +16,7 @@ mod plates;
 mod post_process;
 mod progress;
 mod run;
+mod split;
 
 use std::process::ExitCode;
 
@@ -48,6 +50,7 @@ enum Command {
     Batch(batch::Args),
     Estimate(estimate::Args),
     Pack(pack::Args),
+    Split(split::Args),
     Run(run::Args),
     Init(init::Args),
     Install(install::Args),
@@ -67,6 +70,7 @@ pub fn main() -> ExitCode {
         Command::Batch(args) => batch::run(&args),
         Command::Estimate(args) => estimate::run(&args),
         Command::Pack(args) => pack::run(&args),
+        Command::Split(args) => split::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Init(args) => init::run(&args),
         Command::Install(args) => install::run(&args),

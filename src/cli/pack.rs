@@ -4,12 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use seqguard_geometry::Rect;
 use seqguard_plan::pack::{self, Progress, Settings};
 
+use super::build_box::{BoxArgs, BuildBox};
 use super::common::{ConfigArg, Outcome, Status, budget, guard_page, millimetres, print, seconds};
 use super::progress::Bar;
-use crate::config::{Base, Config, MaxHeight};
 use crate::job::arrange::ModelInput;
 use crate::job::pack::{Request, pack};
 use crate::report::pack::{PackReport, Rotation};
@@ -27,12 +26,8 @@ pub struct Args {
     /// The folder for each build's 3MF
     #[arg(long, short, value_name = "DIR")]
     output: PathBuf,
-    /// The box's width and depth; with it, no config is read [default: the largest rectangle of the config's bed]
-    #[arg(long, value_name = "WxD")]
-    base: Option<Base>,
-    /// What does not fit under this height goes into further builds [default: the config's; none with --base]
-    #[arg(long, value_name = "MM")]
-    max_height: Option<MaxHeight>,
+    #[command(flatten)]
+    build_box: BoxArgs,
     /// The least distance between two models
     #[arg(long, value_name = "MM", default_value_t = 2.0, value_parser = millimetres)]
     gap: f64,
@@ -76,21 +71,10 @@ enum StrategyArg {
 }
 
 impl Args {
-    /// The box's floor on the bed, and the config that it is from.
-    fn floor(&self) -> Outcome<(Rect, Option<Config>)> {
-        if let Some(Base { width, depth }) = self.base {
-            return Ok((Rect::new([0.0, width], [0.0, depth]), None));
-        }
-        let config =
-            self.config.load_if_any()?.ok_or("give the box's size with --base, such as 200x150, or a --config")?;
-        let no_room = || format!("{}: keep_out leaves no room on the bed: give --base", config.path.display());
-        Ok((config.printer.largest_rectangle().ok_or_else(no_room)?, Some(config)))
-    }
-
-    fn settings(&self, floor: Rect, config: Option<&Config>) -> Settings {
+    fn settings(&self, build_box: &BuildBox) -> Settings {
         Settings {
-            base: floor.size(),
-            max_height: self.max_height.map(|height| height.0).or(config.map(|config| config.printer.max_height)),
+            base: build_box.floor.size(),
+            max_height: build_box.height,
             gap: self.gap,
             wall_gap: self.wall_gap,
             rotation: match self.rotation {
@@ -112,16 +96,13 @@ impl Args {
 
 pub fn run(args: &Args) -> Outcome {
     let budget = budget(args.time_limit);
-    let (floor, config) = args.floor()?;
-    guard_page(
-        args.html.as_deref(),
-        args.models.iter().map(|model| &model.path).chain(config.iter().map(|config| &config.path)),
-    )?;
+    let build_box = args.build_box.resolve(&args.config)?;
+    guard_page(args.html.as_deref(), args.models.iter().map(|model| &model.path).chain(&build_box.config))?;
     let request = Request {
         inputs: &args.models,
         copies_from_names: args.copies_from_names,
-        settings: args.settings(floor, config.as_ref()),
-        origin: floor.min,
+        settings: args.settings(&build_box),
+        origin: build_box.floor.min,
         folder: &args.output,
         page: args.html.as_deref(),
     };

@@ -11,7 +11,7 @@ use crate::job::arrange::{ArrangeError, ModelInput, Request, Stage};
 use crate::job::picture::plan_page;
 use crate::report::plate::{self, ArrangeReport, Plan};
 
-const DEFAULT_SPACING: f64 = 6.0;
+pub const DEFAULT_SPACING: f64 = 6.0;
 
 #[derive(clap::Args)]
 pub struct PlateArgs {
@@ -93,7 +93,8 @@ impl PlateArgs {
             Err(refusal) if refusal.is_refusal() => {
                 eprintln!("seqguard: {refusal}");
                 if self.json {
-                    print(&serde_json::to_string(&ArrangeReport::Refused { plates: [], reason: refusal.to_string() })?);
+                    let (reason, too_big) = (refusal.to_string(), refusal.calls_for_split());
+                    print(&serde_json::to_string(&ArrangeReport::Refused { plates: [], reason, too_big })?);
                 }
                 Ok(Status::Refused)
             }
@@ -102,7 +103,7 @@ impl PlateArgs {
     }
 }
 
-fn show(bar: &Bar, stage: Stage) {
+pub fn show(bar: &Bar, stage: Stage) {
     let (done, message) = match stage {
         Stage::Placing(progress) => {
             (progress.done, format!("plates: {} (Ctrl-C takes the plan so far)", progress.plates))

@@ -8,3 +8,4 @@ pub mod fix;
 pub mod pack;
 pub mod picture;
 pub mod profile;
+pub mod split;

@@ -65,7 +65,7 @@ fn refusal(misfit: Misfit, batch: &Batch, settings: &Settings) -> ArrangeError {
     let advice = match settings.rotation {
         Rotation::None | Rotation::Z | Rotation::Quarter if fits_turned => "it fits with --rotation free",
         _ if x.max(y).max(z) > 5.0 * width.max(depth) => "its unit is probably wrong: export it in millimetres",
-        _ => "scale it down, cut it up or leave it out",
+        _ => "scale it down, leave it out, or cut it up with `seqguard split --method shell`",
     };
     ArrangeError::TooBig { name, problem, advice }
 }
@@ -124,25 +124,31 @@ fn write_3mf(path: &Path, placements: &[Placement], batch: &Batch, origin: Vec2)
         rows[1][3] += origin.y;
         Posed { name: &batch.copies[object].name, mesh: &batch.meshes[batch.copies[object].mesh], rows }
     };
+    write_posed(path, &placements.iter().map(posed).collect::<Vec<_>>())
+}
+
+/// Writes objects that are printed together as a 3MF.
+pub fn write_posed(path: &Path, objects: &[Posed]) -> io::Result<()> {
     let draft = Draft::beside(path)?;
-    write_build(BufWriter::new(draft.file()), &placements.iter().map(posed).collect::<Vec<_>>())?;
+    write_build(BufWriter::new(draft.file()), objects)?;
     draft.publish(path)
 }
 
 fn page<'a>(packing: &Packing, packed: &Packed, batch: &'a Batch) -> SolidsPage<'a> {
     let figure = |&Placement { object, rows }: &Placement| {
         let copy = &batch.copies[object];
-        Figure { name: &copy.name, mesh: copy.mesh, rows }
+        Figure::new(&copy.name, copy.mesh, rows)
     };
     let exhibit = |(number, build): (usize, &pack::Build)| Exhibit {
         title: format!("Build {number}: {}", packed.sentence(number)),
         room: [packed.base[0], packed.base[1], build.height],
         figures: build.placements.iter().map(figure).collect(),
+        steps: None,
     };
     SolidsPage {
         headline: packed.headline(),
         paragraphs: packed.warnings.clone(),
-        meshes: &batch.meshes,
+        meshes: batch.meshes.iter().collect(),
         exhibits: (1..).zip(&packing.builds).map(exhibit).collect(),
     }
 }

@@ -10,6 +10,7 @@ pub mod fix;
 pub mod pack;
 pub mod page;
 pub mod plate;
+pub mod split;
 pub mod words;
 
 use std::path::PathBuf;

@@ -37,6 +37,11 @@ impl Budget {
         self.within(self.remaining().mul_f32(share))
     }
 
+    /// A budget of `time` from now, which the same interruption ends.
+    pub fn renewed(&self, time: Duration) -> Self {
+        Self { deadline: Instant::now() + time, interrupted: Arc::clone(&self.interrupted) }
+    }
+
     /// The part of this budget that ends within `time` from now.
     pub fn within(&self, time: Duration) -> Self {
         Self { deadline: self.deadline.min(Instant::now() + time), interrupted: Arc::clone(&self.interrupted) }

@@ -1,8 +1,8 @@
 //! Models in, placements out.
 //!
 //! [`model`] reads and writes model files. [`sequential`] places and orders shapes so that they can be printed one
-//! after another, without the toolhead touching a finished one. [`by_layer`] nests footprints, and [`pack`] fills a box
-//! in three dimensions. Lengths are in millimetres, and every search ends within a [`Budget`].
+//! after another, without the toolhead touching a finished one. [`by_layer`] nests footprints, [`pack`] fills a box in
+//! three dimensions, and [`split`] cuts models up. Lengths are in millimetres, and every search ends within a [`Budget`].
 //!
 //! ```
 //! use std::io::Cursor;
@@ -46,6 +46,7 @@ pub mod profile;
 mod region;
 pub mod sequential;
 mod solid;
+pub mod split;
 mod threads;
 pub mod time;
 mod weights;

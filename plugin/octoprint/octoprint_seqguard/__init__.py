@@ -23,6 +23,7 @@ COMMANDS = {
     "print": ["message"],
     "print_mended": ["file"],
     "override": ["file"],
+    "split": ["file"],
     "bed_clear": [],
     "dismiss": [],
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import math
 import os
 import threading
 import time
@@ -337,7 +338,8 @@ class Gate:
 
     def _announce(self, kind: str, name: str, why: str, answer: Json) -> None:
         LOG.info("%s: %r: %r", kind, name, why)
-        kept: Json = {key: answer[key] for key in ("outputs", "mending", "mend_error", "page_url") if key in answer}
+        keys = ("outputs", "mending", "mend_error", "page_url", "too_big")
+        kept: Json = {key: answer[key] for key in keys if key in answer}
         self.notice = {"kind": kind, "file": name, "reason": why, **kept}
         self.show(self.notice)
         if kind != "arranged":
@@ -396,6 +398,14 @@ class Gate:
         elif notice.get("verdict") != "safe" and not (self.job.held and not self.job.over):
             same = shown.get("file") == name and shown["kind"] in ("refused", "warning", "substituted")
             self._announce(shown["kind"] if same else "unsafe", name, finding(notice), notice)
+
+    def take_split(self, name: str) -> None:
+        def split() -> None:
+            answer = self.link.ask({"action": "split", "file": name}, math.inf)
+            self.take_notice({**(answer or {"error": NO_AGENT}), "action": "arrange", "file": name})
+
+        self._announce("arranged", name, "It is being cut into pieces.", {})
+        threading.Thread(target=split, daemon=True).start()
 
     def take_bed_clear(self) -> None:
         answer = self.link.ask({"action": "bed_clear"}, 30) or {"error": "The seqguard agent does not answer."}

@@ -10,6 +10,7 @@ use crate::agent::layout::{Layout, Shifts};
 use crate::agent::lenient::Attempt;
 use crate::agent::name::{FileName, clip};
 use crate::agent::pack::PackRules;
+use crate::agent::split::SplitRules;
 
 pub const MAX_BYTES: usize = 1 << 20;
 const MAX_ID_BYTES: usize = 128;
@@ -24,6 +25,7 @@ pub enum Action {
     Batch,
     Estimate,
     Pack,
+    Split,
     Print,
 }
 
@@ -62,6 +64,9 @@ pub struct Order {
     /// Of a pack.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pack: Option<PackRules>,
+    /// Of a split.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub split: Option<SplitRules>,
 }
 
 pub enum Message {
@@ -131,6 +136,10 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
         (fields.action == Action::Batch).then(|| Shifts::deserialize(&message)).transpose().map_err(explain)?;
     let pack =
         (fields.action == Action::Pack).then(|| PackRules::deserialize(&message)).transpose().map_err(explain_value)?;
+    let split = (fields.action == Action::Split)
+        .then(|| SplitRules::deserialize(&message))
+        .transpose()
+        .map_err(explain_value)?;
     let mut layout = layout.unwrap_or_default();
     layout.by_layer = layout.by_layer.or(fields.sequential.then_some(false));
     let sha256 = fields.sha256.map(|text| text.to_ascii_lowercase());
@@ -153,8 +162,17 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let file = fields.file.or_else(|| default_name(&source, fields.action));
     let file = file.ok_or("name a `file` on the host, or give `content`, `content_base64` or a `url`")?;
-    let order =
-        Order { action: fields.action, file, source, sha256, sequential: fields.sequential, layout, shifts, pack };
+    let order = Order {
+        action: fields.action,
+        file,
+        source,
+        sha256,
+        sequential: fields.sequential,
+        layout,
+        shifts,
+        pack,
+        split,
+    };
     Ok(Message::Job(order.into(), content))
 }
 
@@ -172,7 +190,7 @@ fn default_name(source: &FileOrigin, action: Action) -> Option<FileName> {
         }),
     };
     // `estimate` also finds G-code in a file that is named as a model.
-    let fallback = if action.fills_plates() || matches!(action, Action::Estimate | Action::Pack) {
+    let fallback = if action.fills_plates() || matches!(action, Action::Estimate | Action::Pack | Action::Split) {
         "model.stl"
     } else {
         "job.gcode"

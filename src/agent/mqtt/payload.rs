@@ -7,7 +7,7 @@ use super::message::{Action, Order};
 use crate::agent::Result;
 use crate::agent::name::FileName;
 use crate::agent::protocol::{Activity, Ticket};
-use crate::agent::reports::{ArrangedFiles, CheckedFile, EstimatedFile, PackedFiles};
+use crate::agent::reports::{ArrangedFiles, CheckedFile, EstimatedFile, PackedFiles, SplitFiles};
 use crate::report::fix::FixReport;
 use crate::report::sorted_json;
 
@@ -35,6 +35,7 @@ pub enum JobReport {
     Arranged(ArrangedFiles),
     Estimated(EstimatedFile),
     Packed(PackedFiles),
+    Split(SplitFiles),
 }
 
 /// What is known of a job so far.
@@ -78,6 +79,7 @@ impl Details {
             Action::Arrange | Action::Batch => serde_json::from_str(answer).map(JobReport::Arranged),
             Action::Estimate => serde_json::from_str(answer).map(JobReport::Estimated),
             Action::Pack => serde_json::from_str(answer).map(JobReport::Packed),
+            Action::Split => serde_json::from_str(answer).map(JobReport::Split),
         };
         Ok(Self { report: report.ok(), ..serde_json::from_str(answer)? })
     }

@@ -81,6 +81,10 @@ impl Service<'_> {
             let Solution { report, files } = agent.pack(&name, rules).await?;
             return self.conclude(entry, JobReport::Packed(report), &files).await;
         }
+        if let Some(rules) = &entry.order.split {
+            let Solution { report, files } = agent.split(&name, rules).await?;
+            return self.conclude(entry, JobReport::Split(report), &files).await;
+        }
         if action == Action::Estimate {
             entry.details = Details::of(JobReport::Estimated(agent.estimate(&name, &job).await?));
             return self.advance(entry, Stage::Finished, State::Done).await.map(drop);

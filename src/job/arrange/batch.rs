@@ -78,6 +78,8 @@ pub struct Batch {
     pub meshes: Vec<Mesh>,
     pub copies: Vec<Copy>,
     pub warnings: Vec<String>,
+    /// Whether its copies were given with the sides that they lie on.
+    pub is_tilted: bool,
     /// The files that have been read, each with one copy of what it holds.
     known: HashMap<PathBuf, Vec<Copy>>,
     copies_from_names: bool,
@@ -101,6 +103,24 @@ impl Batch {
             }
         }
         Ok(batch)
+    }
+
+    /// Adds one copy of a mesh in its file's coordinates, on the side that the rows of a rotation lay it on.
+    pub fn add_tilted(&mut self, path: &Path, name: String, mesh: &Mesh, tilt: [Vec3; 3]) {
+        let turned = |&[x, y, z]: &[f32; 3]| tilt.map(|row| row.dot(Vec3::new(x.into(), y.into(), z.into())) as f32);
+        let mut mesh = Mesh { vertices: mesh.vertices.iter().map(turned).collect(), triangles: mesh.triangles.clone() };
+        let origin = mesh.settle();
+        self.copies.push(Copy {
+            path: path.to_owned(),
+            member: None,
+            item: None,
+            name,
+            mesh: self.meshes.len(),
+            tilt,
+            origin,
+        });
+        self.meshes.push(mesh);
+        self.is_tilted = true;
     }
 
     fn count_by_name(&self, path: &Path) -> usize {

@@ -43,7 +43,7 @@ fn object(planner: &Planner, order: Order, &Position { object, degrees, at }: &P
         x: rounded(shift.x) + 0.0,
         y: rounded(shift.y) + 0.0,
         rotation: degrees,
-        matrix: planner.request.orient.then(|| matrix(copy, degrees, shift)),
+        matrix: (planner.request.orient || planner.batch.is_tilted).then(|| matrix(copy, degrees, shift)),
         stack: planner.stacks()[copy.mesh].map(|outline| outline.rotated(degrees).translated(at)),
         outline: (order == Order::ByLayer).then(|| planner.footprints()[copy.mesh].outline.placed(degrees, at)),
     }

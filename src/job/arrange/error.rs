@@ -1,4 +1,4 @@
-//! Why `arrange` or `batch` gave no plates.
+//! Why `arrange`, `batch`, `pack` or `split` gave no plan.
 
 use std::path::PathBuf;
 
@@ -6,10 +6,14 @@ use seqguard_geometry::{Printer, Stack};
 use seqguard_plan::Misfit;
 use seqguard_plan::model::ModelError;
 use seqguard_plan::profile::ProfileError;
+use seqguard_plan::split::Refusal;
 
 use super::batch::MAX_OBJECTS;
 use super::slicer::SlicerError;
 use crate::job::assemble::AssembleError;
+
+/// The advice for a model that is simply too big.
+const SPLIT_IT: &str = "scale it down, leave it out, or cut it up with `seqguard split`";
 
 #[derive(Debug, thiserror::Error)]
 pub enum ArrangeError {
@@ -23,6 +27,8 @@ pub enum ArrangeError {
     TooBig { name: String, problem: String, advice: &'static str },
     #[error("the plan failed its own check, which is a fault of seqguard: please report it, and try another --seed")]
     Unverified,
+    #[error("{name}: {source}")]
+    Unsplit { name: String, source: Refusal },
     #[error("one assembly takes {needed}, so none is done within {horizon}: give a longer --horizon")]
     OutOfTime { needed: String, horizon: String },
     #[error(transparent)]
@@ -65,8 +71,14 @@ impl ArrangeError {
                 | Self::OutOfTime { .. }
                 | Self::Unverified
                 | Self::Unsafe { .. }
+                | Self::Unsplit { source: Refusal::TooBig | Refusal::TooManyPieces | Refusal::Unverified(_), .. }
                 | Self::Assembling { source: AssembleError::Refused(_), .. }
         )
+    }
+
+    /// Whether `split` is the way out.
+    pub fn calls_for_split(&self) -> bool {
+        matches!(self, Self::TooBig { advice: SPLIT_IT, .. })
     }
 
     pub(super) fn too_big(name: String, misfit: Misfit, shape: &Stack, printer: &Printer) -> Self {
@@ -85,7 +97,7 @@ impl ArrangeError {
             _ if size.x.max(size.y).max(height) > 5.0 * bed.x.max(bed.y) => {
                 "its unit is probably wrong: export it in millimetres"
             }
-            _ => "scale it down, cut it up or leave it out",
+            _ => SPLIT_IT,
         };
         Self::TooBig { name, problem, advice }
     }

@@ -26,6 +26,14 @@ impl<'a> Folder<'a> {
         Self { path, noun: "build" }
     }
 
+    pub fn of_pieces(path: &'a Path) -> Self {
+        Self { path, noun: "piece" }
+    }
+
+    pub fn of_dowels(path: &'a Path) -> Self {
+        Self { path, noun: "dowel" }
+    }
+
     /// The file with this number, counted from 1.
     pub fn file(&self, number: usize, extension: &str) -> PathBuf {
         self.path.join(format!("{}-{number}.{extension}", self.noun))

@@ -21,8 +21,8 @@ use seqguard_plan::{Budget, Progress};
 pub use self::batch::{Batch, Copy, ModelInput};
 pub use self::error::ArrangeError;
 pub use self::folder::{Folder, unwritable};
-pub use self::planner::Method;
-use self::planner::{Layout, Planner};
+use self::planner::Layout;
+pub use self::planner::{Method, Planner};
 pub use self::production::produce;
 use self::slicer::Slicer;
 use crate::config::Config;
@@ -64,10 +64,19 @@ pub fn arrange(
     budget: &Budget,
     report: &(dyn Fn(Stage) + Sync),
 ) -> Result<Plan, ArrangeError> {
-    let planner = Planner::new(config, request)?;
+    fill_plates(&Planner::new(config, request)?, method, budget, report)
+}
+
+/// The same for a planner that has its batch.
+pub fn fill_plates(
+    planner: &Planner,
+    method: Method,
+    budget: &Budget,
+    report: &(dyn Fn(Stage) + Sync),
+) -> Result<Plan, ArrangeError> {
     let searching = budget.within(budget.remaining().saturating_sub(planner.time_to_write(budget)));
     let layout = planner.place(method, 1, &searching, &|progress| report(Stage::Placing(progress)))?;
-    deliver(&planner, &layout, budget, report)
+    deliver(planner, &layout, budget, report)
 }
 
 /// What keeps the config's slicer, if it names one, from being run, or else from giving print times.

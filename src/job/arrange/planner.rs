@@ -66,7 +66,20 @@ impl<'a> Planner<'a> {
     /// Reads all that the request names, and makes sure that the plates can be written.
     pub fn new(config: &'a Config, request: &'a Request<'a>) -> Result<Self, ArrangeError> {
         let slicer = Slicer::of(config)?;
-        let mut batch = Batch::read(request.inputs, request.copies_from_names)?;
+        Self::with_slicer(config, request, slicer, Batch::read(request.inputs, request.copies_from_names)?)
+    }
+
+    /// For a batch in place of the request's inputs.
+    pub fn of_batch(config: &'a Config, request: &'a Request<'a>, batch: Batch) -> Result<Self, ArrangeError> {
+        Self::with_slicer(config, request, Slicer::of(config)?, batch)
+    }
+
+    fn with_slicer(
+        config: &'a Config,
+        request: &'a Request<'a>,
+        slicer: Option<Slicer<'a>>,
+        mut batch: Batch,
+    ) -> Result<Self, ArrangeError> {
         let profile = match profile::of(Some(config), request.profiles) {
             // The slicer may well read what we cannot, and plates need no times.
             Err(problem) if request.profiles.is_empty() => {

@@ -12,10 +12,10 @@ function camera(room, { yaw, pitch, zoom }) {
   return axes.map((axis) => [...axis.map((part) => part * scale), SIZE / 2 - (scale * dot(axis, room)) / 2]);
 }
 
-/** The figure's vertices as the camera sees them, three numbers each. */
-function projected(figure, view) {
+/** The figure's vertices as the camera sees them, three numbers each, when it is so far pulled away, from 0 to 1. */
+function projected(figure, view, apart) {
   const column = (index) => figure.rows.map((row) => row[index]);
-  const rows = view.map((row) => [...[0, 1, 2].map((index) => data.unit * dot(row, column(index))), dot(row, column(3)) + row[3]]);
+  const rows = view.map((row) => [...[0, 1, 2].map((index) => data.unit * dot(row, column(index))), dot(row, column(3)) + apart * dot(row, figure.away) + row[3]]);
   const from = data.meshes[figure.mesh].coordinates;
   const points = new Float32Array(from.length);
   rows.forEach(([x, y, z, shift], axis) => {
@@ -95,15 +95,36 @@ function drawRoom(context, room, view) {
   context.stroke();
 }
 
+/** Writes each figure's number on the pixel of it that is nearest to the middle of what shows. */
+function drawNumbers(context, { owner }, figures) {
+  const shown = figures.map(() => []);
+  for (let pixel = 0; pixel < owner.length; pixel += 7) shown[owner[pixel] - 1]?.push([pixel % SIZE, Math.floor(pixel / SIZE)]);
+  Object.assign(context, { globalCompositeOperation: "source-over", font: "bold 34px sans-serif", textAlign: "center", textBaseline: "middle" });
+  Object.assign(context, { fillStyle: "#fff", strokeStyle: "#222", lineWidth: 6, lineJoin: "round" });
+  shown.forEach((pixels, index) => {
+    if (!pixels.length || !figures[index].number) return;
+    const middle = [0, 1].map((axis) => pixels.reduce((sum, pixel) => sum + pixel[axis], 0) / pixels.length);
+    const off = ([x, y]) => Math.hypot(x - middle[0], y - middle[1]);
+    const spot = pixels.reduce((best, pixel) => (off(pixel) < off(best) ? pixel : best));
+    context.strokeText(figures[index].number, ...spot);
+    context.fillText(figures[index].number, ...spot);
+  });
+  context.lineWidth = 1;
+}
+
 const picture = new Picture();
 
-function show(main, { title, room, figures }) {
+function show(main, { title, room, figures, steps }) {
   const section = add(main, "section");
   add(section, "h2", {}, title);
   const canvas = add(section, "canvas", { width: SIZE, height: SIZE, tabindex: 0, role: "img", "aria-label": title });
   const slider = add(section, "input", { type: "range", min: 1, max: figures.length, value: figures.length, "aria-label": "Objects shown" });
   const caption = add(section, "output");
-  add(section, "p", { class: "faint" }, "Drag it or use the arrow keys to turn it; + and − zoom. Tap an object for its name. The slider takes objects off the top.");
+  const apart = steps && add(add(section, "label", {}, "Pulled apart"), "input", { type: "range", min: 0, max: 1, step: 0.02, value: 1 });
+  const order = steps ? "The first slider adds the pieces in the order of assembly." : "The slider takes objects off the top.";
+  add(section, "p", { class: "faint" }, `Drag it or use the arrow keys to turn it; + and − zoom. Tap an object for its name. ${order}`);
+  const list = steps && add(section, "ol", { class: "steps" });
+  steps?.forEach((step) => add(list, "li", {}, step));
   const [context, eye] = [canvas.getContext("2d"), { yaw: 0.5, pitch: 0.5, zoom: 1 }];
   let [chosen, isDue, dragged] = [0, false, 0];
 
@@ -111,13 +132,14 @@ function show(main, { title, room, figures }) {
     const view = camera(room, eye);
     picture.clear();
     figures.slice(0, slider.value).forEach((figure, index) => {
-      const [points, corners] = [projected(figure, view), data.meshes[figure.mesh].corners];
+      const [points, corners] = [projected(figure, view, apart ? apart.value : 0), data.meshes[figure.mesh].corners];
       for (let at = 0; at < corners.length; at += 3) picture.triangle(points, 3 * corners[at], 3 * corners[at + 1], 3 * corners[at + 2], index + 1);
     });
     const image = context.createImageData(SIZE, SIZE);
     picture.paint(image, (owner) => (owner === chosen ? [255, 236, 130] : COLOURS[figures[owner - 1].mesh % COLOURS.length]));
     context.putImageData(image, 0, 0);
-    drawRoom(context, room, view);
+    if (!steps) drawRoom(context, room, view);
+    drawNumbers(context, picture, figures);
     caption.textContent = chosen ? `${chosen} of ${figures.length}: ${figures[chosen - 1].name}` : `${slider.value} of ${figures.length} shown`;
     isDue = false;
   };
@@ -133,6 +155,7 @@ function show(main, { title, room, figures }) {
     chosen = Number(slider.value);
     draw();
   };
+  if (apart) apart.oninput = () => turn(0, 0);
   canvas.onpointerdown = (event) => {
     canvas.setPointerCapture(event.pointerId);
     dragged = 0;

@@ -15,7 +15,7 @@ const UNIT: f32 = 0.01;
 pub struct SolidsPage<'a> {
     pub headline: String,
     pub paragraphs: Vec<String>,
-    pub meshes: &'a [Mesh],
+    pub meshes: Vec<&'a Mesh>,
     pub exhibits: Vec<Exhibit<'a>>,
 }
 
@@ -27,6 +27,8 @@ pub struct Exhibit<'a> {
     pub room: [f64; 3],
     /// In the order in which the slider adds them.
     pub figures: Vec<Figure<'a>>,
+    /// If the figures are the pieces of one thing: how it is put together. They are then shown pulled apart.
+    pub steps: Option<Vec<String>>,
 }
 
 #[derive(Serialize)]
@@ -36,6 +38,16 @@ pub struct Figure<'a> {
     pub mesh: usize,
     /// The first three rows of the motion that puts it in its place.
     pub rows: [[f64; 4]; 3],
+    /// What is written on it.
+    pub number: Option<usize>,
+    /// How far it is from that place when the figures are pulled apart.
+    pub away: [f64; 3],
+}
+
+impl<'a> Figure<'a> {
+    pub fn new(name: &'a str, mesh: usize, rows: [[f64; 4]; 3]) -> Self {
+        Self { name, mesh, rows, number: None, away: [0.0; 3] }
+    }
 }
 
 #[derive(Serialize)]

@@ -23,6 +23,9 @@ pub enum ArrangeReport {
         /// Always empty.
         plates: [Plate; 0],
         reason: String,
+        /// Whether a model is too big for the printer, so that `split` may help.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        too_big: bool,
     },
 }
 

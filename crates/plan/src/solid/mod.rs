@@ -2,6 +2,8 @@
 
 mod bounds;
 mod dice;
+mod grid;
+mod groups;
 mod hull;
 mod rims;
 #[cfg(test)]
@@ -18,6 +20,8 @@ use seqguard_geometry::Mesh;
 
 pub use self::bounds::Bounds;
 pub use self::dice::dice;
+pub use self::grid::{Grid, Nearest};
+pub use self::groups::Groups;
 pub use self::hull::Hull;
 use self::tree::Tree;
 pub use self::triangle::closest_point;
@@ -52,15 +56,19 @@ pub struct Surface {
 
 impl Surface {
     pub fn new(mesh: &Mesh) -> Self {
-        let Mesh { mut vertices, mut triangles } = welded(mesh);
-        let volume = mesh.corners().map(|corners| corners.map(|at| DVec3::new(at.x, at.y, at.z)));
-        let volume = volume.map(|[a, b, c]| a.dot(b.cross(c)) / 6.0).sum::<f64>().abs();
-        let flaw = rims::cover(&mut vertices, &mut triangles);
-        let tree = Tree::new(&vertices, &mut triangles);
-        let shells = rims::one_of_each_group(vertices.len(), &triangles);
-        let mut surface = Self { vertices, triangles, tree, shells, flaw, volume };
+        let mut covered = welded(mesh);
+        let flaw = rims::cover(&mut covered.vertices, &mut covered.triangles);
+        let mut surface = Self { volume: volume(mesh), ..Self::of_solid(covered) };
         surface.flaw = flaw.or_else(|| surface.crosses_itself().then_some(Flaw::SelfCrossing));
         surface
+    }
+
+    /// For a mesh that is known to have no flaw.
+    pub fn of_solid(mesh: Mesh) -> Self {
+        let (volume, Mesh { vertices, mut triangles }) = (volume(&mesh), mesh);
+        let tree = Tree::new(&vertices, &mut triangles);
+        let shells = rims::one_of_each_group(vertices.len(), &triangles);
+        Self { vertices, triangles, tree, shells, flaw: None, volume }
     }
 
     pub fn points(&self) -> impl ExactSizeIterator<Item = Vec3A> + Clone + '_ {
@@ -124,6 +132,15 @@ impl Surface {
             && !self.probes().any(|probe| other.contains(back.transform_point3(probe)))
     }
 
+    /// Whether `other` lies in this solid's material and touches none of its faces, once `motion` has brought it here.
+    pub fn surrounds(&self, other: &Self, motion: &DAffine3) -> bool {
+        let moved = |index| other.triangle(index).map(|corner| motion.transform_point3(corner));
+        let back = motion.inverse();
+        !self.tree.any_pair(&other.tree, motion, TOLERANCE, |a, b| are_within(&self.triangle(a), &moved(b), TOLERANCE))
+            && other.shells.iter().all(|&vertex| self.contains(motion.transform_point3(other.point(vertex))))
+            && !self.shells.iter().any(|&vertex| other.contains(back.transform_point3(self.point(vertex))))
+    }
+
     /// A point just inside each face. Solids whose faces lie flush can overlap without any two of them crossing.
     fn probes(&self) -> impl Iterator<Item = DVec3> + '_ {
         const DEPTH: f64 = 10.0 * TOLERANCE;
@@ -149,8 +166,14 @@ impl Surface {
     }
 }
 
+/// What a mesh encloses, in cubic millimetres.
+pub fn volume(mesh: &Mesh) -> f64 {
+    let corners = mesh.corners().map(|corners| corners.map(|at| DVec3::new(at.x, at.y, at.z)));
+    corners.map(|[a, b, c]| a.dot(b.cross(c)) / 6.0).sum::<f64>().abs()
+}
+
 /// The mesh with one vertex at each place.
-fn welded(mesh: &Mesh) -> Mesh {
+pub fn welded(mesh: &Mesh) -> Mesh {
     let (mut known, mut vertices) = (HashMap::with_capacity(mesh.vertices.len()), Vec::new());
     let mut number = |vertex: &[f32; 3]| {
         *known.entry(vertex.map(|value| (value + 0.0).to_bits())).or_insert_with(|| {

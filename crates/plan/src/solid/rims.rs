@@ -4,37 +4,11 @@ use std::collections::BTreeMap;
 
 use glam::Vec3A;
 
-use super::{Flaw, Hull};
-
-/// Sets of vertices that grow together.
-struct Groups(Vec<u32>);
-
-impl Groups {
-    fn new(vertices: usize) -> Self {
-        Self((0..vertices as u32).collect())
-    }
-
-    fn leader(&mut self, mut vertex: u32) -> u32 {
-        while self.0[vertex as usize] != vertex {
-            self.0[vertex as usize] = self.0[self.0[vertex as usize] as usize];
-            vertex = self.0[vertex as usize];
-        }
-        vertex
-    }
-
-    fn join(&mut self, a: u32, b: u32) {
-        let (a, b) = (self.leader(a), self.leader(b));
-        self.0[a.max(b) as usize] = a.min(b);
-    }
-}
+use super::{Flaw, Groups, Hull};
 
 /// One vertex of each group of triangles that hang together.
 pub fn one_of_each_group(vertices: usize, triangles: &[[u32; 3]]) -> Vec<u32> {
-    let mut groups = Groups::new(vertices);
-    for &[a, b, c] in triangles {
-        groups.join(a, b);
-        groups.join(a, c);
-    }
+    let mut groups = Groups::of_triangles(vertices, triangles);
     (0..vertices as u32).filter(|&vertex| groups.leader(vertex) == vertex).collect()
 }
 

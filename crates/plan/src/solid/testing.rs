@@ -45,3 +45,20 @@ pub fn hollow_cube(size: f32) -> Mesh {
     cavity.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
     joined(cuboid([size; 3]), &cavity, [2.0; 3])
 }
+
+/// A ball about the origin, in so many bands from pole to pole.
+pub fn ball(radius: f32, bands: u32) -> Mesh {
+    let (mut mesh, sides) = (Mesh::default(), 2 * bands);
+    for (band, side) in (0..=bands).flat_map(|band| (0..sides).map(move |side| (band, side))) {
+        let [(out, up), (sine, cosine)] = [band, side].map(|step| (TAU * step as f32 / sides as f32).sin_cos());
+        let out = if band % bands == 0 { 0.0 } else { out };
+        mesh.vertices.push([out * cosine, out * sine, up].map(|share| share * radius));
+        let index = |down: u32, around: u32| (band + down) * sides + (side + around) % sides;
+        if band < bands {
+            mesh.triangles.extend([[index(0, 0), index(1, 0), index(1, 1)], [index(0, 0), index(1, 1), index(0, 1)]]);
+        }
+    }
+    let mut mesh = super::welded(&mesh);
+    mesh.triangles.retain(|[a, b, c]| a != b && b != c && c != a);
+    mesh
+}

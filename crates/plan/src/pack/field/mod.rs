@@ -1,15 +1,14 @@
 //! Bodies of any intricacy, as distance fields. Points on the smaller of two bodies probe the larger one's field.
 
-mod grid;
 mod probes;
 
 use glam::{Mat3A, Vec3A};
 
-use self::grid::Grid;
 use self::probes::{Probe, probes};
 use super::body::Body;
 use super::convex::Pieces;
 use super::scene::{Collider, Contact, Detail, Item, typical_size};
+use crate::solid::Grid;
 use crate::threads::in_parallel;
 
 /// A cell is half the gap wide, but within these shares of a typical body's size.
@@ -62,7 +61,7 @@ impl Fields {
         }
         let field = |body: &Body| {
             let cell = own_cell(body, cell);
-            let (grid, nearest) = Grid::new(body, cell, seen_gap(gap, cell) + cell);
+            let (grid, nearest) = Grid::new(body.triangles(), body.bounds, cell, seen_gap(gap, cell) + cell);
             let volume = grid.nodes().filter(|&(_, distance)| distance < cell).count() as f32 * cell.powi(3);
             Field { probes: probes(&grid, &nearest, seen_gap(gap, cell)), grid, volume }
         };

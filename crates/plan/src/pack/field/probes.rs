@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use glam::Vec3A;
 
-use super::grid::{Grid, Nearest};
 use crate::solid::Bounds;
+use crate::solid::{Grid, Nearest};
 
 /// A point of the surface, which stands for those within its radius.
 #[derive(Clone)]

@@ -53,6 +53,9 @@ $(function () {
                 }
                 body.append(button("Skip the check once", "override", {file: notice.file}));
             }
+            if (notice.too_big) {
+                body.append(button("Split it", "split", {file: notice.file}).addClass("btn-primary"));
+            }
             if (notice.kind === "paused") {
                 body.append(button("Skip the check once", "override", {file: notice.file}));
             } else if (notice.kind === "next_plate") {

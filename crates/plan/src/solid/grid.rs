@@ -2,8 +2,7 @@
 
 use glam::{IVec3, UVec3, Vec3A, Vec4};
 
-use crate::pack::body::Body;
-use crate::solid::{Bounds, closest_point, dice};
+use super::{Bounds, closest_point, dice};
 
 pub struct Grid {
     pub bounds: Bounds,
@@ -26,11 +25,11 @@ pub struct Nearest {
 }
 
 impl Grid {
-    /// A grid that reaches `margin` beyond the body, which must be two cells or more.
-    pub fn new(body: &Body, cell: f32, margin: f32) -> (Self, Nearest) {
+    /// A grid that reaches `margin` beyond the box around the triangles, which must be two cells or more.
+    pub fn new(triangles: impl Iterator<Item = [Vec3A; 3]>, around: Bounds, cell: f32, margin: f32) -> (Self, Nearest) {
         // Flat faces should not pass through nodes, where their sides could not be told apart.
-        let min = body.bounds.min - margin - 0.37 * cell;
-        let nodes = ((body.bounds.max + margin - min) / cell).ceil().as_uvec3() + 1;
+        let min = around.min - margin - 0.37 * cell;
+        let nodes = ((around.max + margin - min) / cell).ceil().as_uvec3() + 1;
         let bounds = Bounds { min, max: min + (nodes - 1).as_vec3a() * cell };
         let mut grid = Self {
             bounds,
@@ -40,7 +39,7 @@ impl Grid {
             last: (nodes - 1).as_vec3a() - 1e-3,
             distances: Vec::new(),
         };
-        let mut nearest = grid.beside_surface(body);
+        let mut nearest = grid.beside_surface(triangles);
         grid.spread(&mut nearest);
         grid.distances = nearest.squared.iter().map(|squared| -cell * squared.sqrt()).collect();
         grid.flood_outside();
@@ -63,11 +62,11 @@ impl Grid {
         places.zip(self.distances.iter().copied())
     }
 
-    fn beside_surface(&self, body: &Body) -> Nearest {
+    fn beside_surface(&self, triangles: impl Iterator<Item = [Vec3A; 3]>) -> Nearest {
         let count = self.nodes.element_product() as usize;
         let mut nearest =
             Nearest { feet: vec![Vec3A::splat(1e9)], foot_of: vec![0; count], squared: vec![f32::INFINITY; count] };
-        for triangle in body.triangles().map(|corners| corners.map(|corner| (corner - self.bounds.min) / self.cell)) {
+        for triangle in triangles.map(|corners| corners.map(|corner| (corner - self.bounds.min) / self.cell)) {
             dice(triangle, |cell, part| {
                 for node in (0..8).map(|code| cell + IVec3::new(code & 1, code >> 1 & 1, code >> 2)) {
                     let (index, at) = (self.index(node.as_uvec3()), node.as_vec3a());
