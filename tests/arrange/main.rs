@@ -1,4 +1,4 @@
-//! `seqguard arrange` and `seqguard batch`, as their users call them.
+//! The commands that take models, as their users call them.
 
 mod batch;
 mod by_layer;
@@ -8,4 +8,5 @@ mod pack;
 mod plans;
 mod projects;
 mod slicing;
+mod split;
 mod support;

@@ -1,14 +1,17 @@
 """Models that are uploaded to the host come back as plates."""
 
 import io
+import re
 import zipfile
 
 import pytest
 from rig import ROOT, wait_for
 from rig.broker import Sender
+from rig.klipper import KlipperError
 
 MODELS = ROOT / "examples/models"
 POST, TAG = (MODELS / "post.stl").read_bytes(), (MODELS / "tag.stl").read_bytes()
+BEAM = (MODELS / "beam.obj").read_bytes()
 SLICER = '[slicer.settings]\ngcode_flavor = "marlin"\nlayer_height = 0.3\nperimeters = 1\nfill_density = "0%"\n'
 
 
@@ -101,6 +104,36 @@ def test_packing_by_mqtt(klipper, agent, broker):
     assert objects_on(klipper, on_the_bed["outputs"][0]) == 3
     assert too_big["state"] == "refused" and "finds no room" in too_big["reason"]
     assert wrong["state"] == "failed" and "`quarter`" in wrong["error"]
+
+
+def test_an_upload_that_is_too_big_is_offered_a_split_whose_files_are_left_alone(klipper, agent):
+    klipper.moonraker.upload("in/beam.obj", BEAM)
+    wait_for(lambda: "Split it|" in klipper.moonraker.console(), "the offer")
+    with pytest.raises(KlipperError, match="out of date"):
+        klipper.gcode("SEQGUARD_SPLIT DIALOG=stale")
+    klipper.gcode("SEQGUARD_ARRANGE FILENAME=in/beam.obj")
+    klipper.gcode(re.findall(r"Split it\|([^|]+)", klipper.moonraker.console())[-1])
+    wait_for(lambda: "beam.obj is split: in/beam-split-plate-1.3mf" in klipper.moonraker.console(), "the answer")
+    assert "Glue piece 2 to piece 1, with 2 dowels" in klipper.moonraker.console()
+    assert objects_on(klipper, "in/beam-split-piece-2.3mf") == 1
+    assert (klipper.gcodes / "in/beam-split-assembly.html").exists()
+    klipper.moonraker.upload("in/my-split-lid.stl", TAG)
+    assert objects_on(klipper, "in/my-split-lid-arranged-plate-1.3mf") == 1
+    assert not list(klipper.gcodes.glob("in/beam-split-*-arranged-*"))
+
+
+def test_splits_over_mqtt(klipper, agent, broker):
+    klipper.moonraker.upload("long.obj", BEAM)
+    with Sender(broker, "models") as sender:
+        cut = sender.run("cut", "split", file="long.obj", dowel=0, by_layer=True)
+        shell = sender.run("shell", "split", file="long.obj", method="shell", max_pieces=4)
+        too_big = sender.run("uncut", "split", file="long.obj", method="shell", uncut=True)
+        wrong = sender.run("wrong", "split", file="long.obj", clearance=9)
+    assert cut["state"] == "done" and cut["connectors"] == [] and cut["outputs"] == ["long-split-plate-1.3mf"]
+    assert [piece["file"] for piece in cut["pieces"]] == ["long-split-piece-1.3mf", "long-split-piece-2.3mf"]
+    assert objects_on(klipper, shell["outputs"][0]) == len(shell["pieces"]) > 1
+    assert too_big["state"] == "refused" and "does not fit" in too_big["reason"]
+    assert wrong["state"] == "failed" and "--clearance" in wrong["error"] and "from 0 to 2" in wrong["error"]
 
 
 def test_estimates_by_command_and_by_mqtt_with_no_slicer_installed(klipper, agent, broker):

@@ -291,6 +291,14 @@ def test_an_uploaded_model_comes_back_as_a_plate(octoprint):
     assert "tag_x2-arranged-plate-1.3mf" in octoprint.files()
 
 
+def test_a_model_that_is_too_big_can_be_split(octoprint):
+    octoprint.upload("beam.obj", (ROOT / "examples/models/beam.obj").read_bytes())
+    wait_for(lambda: notice(octoprint, "arranged").get("too_big"), "the offer")
+    octoprint.post("plugin/seqguard", command="split", file="beam.obj")
+    wait_for(lambda: "beam-split-plate-1.3mf" in notice(octoprint, "arranged").get("outputs", []), "the plates")
+    assert "beam-split-piece-2.3mf" in octoprint.files()
+
+
 def test_the_plugin_answers_no_stranger(octoprint):
     url, wrong = f"{octoprint.url}/api/plugin/seqguard", {"X-Api-Key": "not-the-key"}
     assert requests.get(url, headers=wrong, timeout=60).status_code == 403

@@ -84,3 +84,23 @@ def test_a_build_is_drawn_in_three_dimensions_and_can_be_turned_and_taken_down(b
     assert 0 < painted() < whole
     assert texts(browser, "output") == ["1 of 6: <i>post.stl"]
     assert browser.evaluate("document.querySelectorAll('i').length") == 0
+
+
+def test_pieces_are_shown_pulled_apart_in_the_order_of_assembly(browser, tmp_path):
+    model = tmp_path / "<i>beam.obj"
+    model.write_bytes((ROOT / "examples/models/beam.obj").read_bytes())
+    show(browser, tmp_path, "split", model, "--time-limit", "1", "-o", "pieces")
+    assert texts(browser, "h2")[:2] == ["<i>beam.obj", "Plate 1"]
+    assert texts(browser, "li")[0] == "Glue piece 2 to piece 1, with 2 dowels of 5 by 15 mm."
+
+    def owners_at(slider, value):
+        browser.evaluate(
+            f"{{ let s = document.querySelectorAll('input')[{slider}]; s.value = {value};"
+            "document.querySelector('input').dispatchEvent(new Event('input')) }"
+        )
+        return browser.evaluate("[...new Set(picture.owner)].sort()")
+
+    assert owners_at(1, 1)[:5] == [0, 1, 2, 3, 4]
+    assert owners_at(1, 0)[:3] == [0, 1, 4], "the dowels are hidden"
+    assert owners_at(0, 1) == [0, 1] and texts(browser, "output")[0].endswith("piece-1")
+    assert browser.evaluate("document.querySelectorAll('i').length") == 0

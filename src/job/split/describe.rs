@@ -43,7 +43,9 @@ fn sentence(note: &Note) -> String {
         Note::Holes(count) => format!("its mesh was repaired by closing {}", counted(count, "hole")),
         Note::Flipped(count) => format!("its mesh was repaired by turning {} round", counted(count, "flipped face")),
         Note::InsideOut => "a body that was inside out was repaired".to_owned(),
-        Note::Sheets => "some of its surfaces were wide open, and any flat ones are left out: look at the pieces".to_owned(),
+        Note::Sheets => {
+            "some of its surfaces were wide open, and any flat ones are left out: look at the pieces".to_owned()
+        }
         Note::Specks(count) => format!("what is loose and under 2 mm is left out: {}", counted(count, "speck")),
         Note::United => "surfaces that pass through each other were united".to_owned(),
         Note::Caught => "some of its bodies are caught in each other, and may not go together if they are printed \

@@ -26,6 +26,17 @@ pub enum Tree<T> {
 }
 
 impl<T> Tree<T> {
+    /// The tree with another in the place of each piece.
+    pub fn grafted<E>(self, graft: &impl Fn(T) -> Result<Self, E>) -> Result<Self, E> {
+        let all = |trees: Vec<Self>| trees.into_iter().map(|tree| tree.grafted(graft)).collect::<Result<_, E>>();
+        match self {
+            Self::Piece(piece) => graft(piece),
+            Self::Joint { onto, added, direction } => {
+                Ok(Self::Joint { onto: all(onto)?, added: all(added)?, direction })
+            }
+        }
+    }
+
     /// Adds the pieces in the order in which they are needed, and the steps that join them.
     pub fn flatten<P>(self, pieces: &mut Vec<P>, steps: &mut Vec<Step>, finish: &impl Fn(T) -> P) {
         match self {

@@ -57,13 +57,14 @@ impl<'a> Room<'a> {
         free_point(&places, &obstacles.collect::<Vec<_>>(), 0.0).is_some()
     }
 
-    /// How many boxes that fit it takes to cover a box of this size. The fraction tells how near it is to one fewer.
+    /// How many boxes that fit it takes to cover a box of this size. A fraction on top grows with that size.
     pub fn pieces_for(&self, size: Vec3A) -> f32 {
         let [x, y, z] = size.to_array();
         let count = |size: [f32; 3]| {
             let rooms = (Vec3A::from(size) / self.size).max(Vec3A::splat(1e-3));
             let (surely, perhaps) = (rooms.ceil().element_product(), (rooms / NEARLY).ceil().element_product());
-            0.2 * surely + 0.8 * perhaps + 0.1 * (rooms.max(Vec3A::ONE).element_product() - 1.0)
+            let (excess, tightness) = (rooms.max(Vec3A::ONE).element_product() - 1.0, (rooms * rooms).min(Vec3A::ONE));
+            0.2 * surely + 0.8 * perhaps + 0.1 * excess + 0.02 * tightness.length_squared()
         };
         [[x, y, z], [y, x, z], [x, z, y], [z, x, y], [y, z, x], [z, y, x]]
             .map(count)

@@ -138,7 +138,9 @@ impl Sweep<'_> {
         from_fn(|level| {
             // To fit comes first, and a side that does not will be cut again.
             let most_support = self.rules.price_to_fit(if pieces[level] < 1.5 { 2.0 } else { 1.3 }) as f32;
-            price * bodies[level] + self.rules.price_to_fit(pieces[level].into()) as f32 + support[level].min(most_support)
+            price * bodies[level]
+                + self.rules.price_to_fit(pieces[level].into()) as f32
+                + support[level].min(most_support)
         })
     }
 
@@ -148,7 +150,8 @@ impl Sweep<'_> {
         points.iter().for_each(|&point| slabs[self.below((self.view * point).z)].add(view * point));
         let slabs = slabs.into_iter().enumerate().map(|(level, slab)| (self.offset(level) - self.step / 2.0, slab));
         let extents = self.gathered(side, slabs, Extents::EMPTY, Extents::join);
-        let on_plane = |level: usize| if up.is_none() { extents[level].reaching(self.offset(level)) } else { extents[level] };
+        let on_plane =
+            |level: usize| if up.is_none() { extents[level].reaching(self.offset(level)) } else { extents[level] };
         from_fn(|level| on_plane(level).pieces(&self.rules.room))
     }
 

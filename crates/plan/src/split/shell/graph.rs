@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use fastrand::Rng;
 use glam::{DVec3, Vec3A};
 
-use super::shape::FRAMES;
+use super::shape::{FRAMES, fits_sorted};
 use super::voxels::Voxels;
 use crate::solid::{Bounds, Groups};
 use crate::split::csg::Solid;
@@ -72,8 +72,8 @@ pub struct Segment {
 
 pub struct Graph {
     pub segments: Vec<Segment>,
-    /// The printer's sides, the shortest first, less what smoothing a seam may add to a piece.
-    room: [f32; 3],
+    /// The printer's size, less what smoothing a seam may add to a piece.
+    room: Vec3A,
     /// A joint under this area does not hold a group together.
     pub least_joint: f32,
 }
@@ -115,12 +115,6 @@ pub fn merge_weak_joints(voxels: &Voxels, labels: &mut [usize]) {
     labels.iter_mut().for_each(|label| *label = leaders.binary_search(&merged.leader(*label as u32)).unwrap_or(0));
 }
 
-fn sorted(size: Vec3A) -> [f32; 3] {
-    let mut sides = size.to_array();
-    sides.sort_by(f32::total_cmp);
-    sides
-}
-
 impl Graph {
     pub fn new(shell: &Solid, voxels: &Voxels, labels: &[usize], room: Vec3A) -> Self {
         let empty = |_| Segment {
@@ -150,7 +144,7 @@ impl Graph {
         }
         let areas: Vec<f32> = segments.iter().flat_map(|segment| &segment.joints).map(|joint| joint.area).collect();
         let least_joint = LEAST_GLUE.min(0.7 * areas.iter().sum::<f32>() / areas.len().max(1) as f32);
-        Self { segments, least_joint, room: sorted((0.95 * room - 5.0 * voxels.cell).max(0.8 * room)) }
+        Self { segments, least_joint, room: (0.95 * room - 5.0 * voxels.cell).max(0.8 * room) }
     }
 
     pub fn volume(&self, group: &[usize]) -> f32 {
@@ -186,7 +180,7 @@ impl Graph {
         (0..FRAMES.len()).any(|frame| {
             let bounds =
                 group.iter().fold(Bounds::EMPTY, |all, &segment| all.with(&self.segments[segment].bounds[frame]));
-            sorted(bounds.size()).into_iter().zip(self.room).all(|(side, room)| side <= room)
+            fits_sorted(bounds.size(), self.room)
         })
     }
 

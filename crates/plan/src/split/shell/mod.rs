@@ -102,7 +102,7 @@ pub fn shell(
     for (model, stock) in stocks {
         let tree = match stock {
             Stock::Whole(solid) => Tree::Piece(solid),
-            Stock::Shell(shell) => shell.cut().map_err(|refusal| (model, refusal))?,
+            Stock::Shell(shell) => shell.cut(settings.room()).map_err(|refusal| (model, refusal))?,
         };
         tree.flatten(&mut split.pieces, &mut split.steps, &|solid| Piece {
             model,

@@ -69,10 +69,21 @@ pub fn peel(solid: Solid, voxels: &Voxels, mut labels: Labels) -> Result<Tree<So
         .zip(&is_left)
         .for_each(|(label, &is_left)| *label = label.filter(|&group| is_left && group != lift.group));
     voxels.spread(&mut labels, |voxel| is_left[voxel]);
-    let shares = shared_out(&rest, voxels, labels);
+    let mut shares = shared_out(&rest, voxels, labels);
+    // Each crumb is a piece, so one group fewer keeps their number.
+    let crumbs = added.len() - 1 + shares.iter().filter(|labels| labels.iter().all(Option::is_none)).count();
+    (0..crumbs).for_each(|_| dissolve_smallest(voxels, &mut shares[0]));
     let onto =
         rest.into_iter().zip(shares).map(|(body, labels)| peel(body, voxels, labels)).collect::<Result<_, _>>()?;
     Ok(Tree::Joint { onto, added: added.into_iter().map(Tree::Piece).collect(), direction: lift.direction })
+}
+
+/// Hands the smallest group to its neighbours.
+fn dissolve_smallest(voxels: &Voxels, labels: &mut Labels) {
+    let (before, groups) = (labels.clone(), labels.iter().flatten().copied().collect::<BTreeSet<_>>());
+    let smallest = groups.into_iter().min_by_key(|&group| before.iter().filter(|&&label| label == Some(group)).count());
+    labels.iter_mut().filter(|label| **label == smallest).for_each(|label| *label = None);
+    voxels.spread(labels, |voxel| before[voxel].is_some());
 }
 
 /// For each body, the groups that lie mostly in it.

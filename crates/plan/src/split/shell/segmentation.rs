@@ -3,21 +3,25 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use glam::Vec3A;
+use glam::{DVec3, Mat3A, Vec3A};
 
 use super::cluster;
 use super::graph::{Graph, merge_weak_joints};
 use super::merge::{self, Grouping};
 use super::peel::peel;
+use super::shape::{FRAMES, fits_sorted};
 use super::voxels::Voxels;
 use crate::Budget;
+use crate::solid::Bounds;
 use crate::split::assembly::Tree;
-use crate::split::csg::Solid;
+use crate::split::csg::{Plane, Solid};
 use crate::split::{MAX_PIECES, Refusal};
 
 /// The paper's number of segments. A body that is far larger than the printer gets more.
 const SEGMENTS: usize = 100;
 const MOST_SEGMENTS: usize = 8 * MAX_PIECES;
+/// Pieces are no smaller than this on average, in cubic millimetres, or they could hardly be held.
+const LEAST_MEAN_VOLUME: f64 = 1500.0;
 /// The second annealing has so many times as many segments, and starts cooler.
 const FINER: usize = 4;
 const HEATS: [f32; 2] = [1.2, 0.35];
@@ -35,6 +39,7 @@ impl Segmentation {
     /// With at most so many groups, unless it takes more to fit.
     pub fn new(shell: Solid, most: usize, room: Vec3A, seed: u64, budget: &Budget) -> Result<Self, Refusal> {
         let (voxels, time) = (Voxels::of(&shell), budget.remaining());
+        let most = most.min((shell.volume() / LEAST_MEAN_VOLUME) as usize).max(1);
         let (labels, graph) = segments_that_fit(&shell, &voxels, SEGMENTS.max(4 * most), room, seed)?;
         let groups = merge::by_volume(&graph, most);
         let mut segmentation = Self { shell, voxels, labels, graph, groups };
@@ -92,10 +97,24 @@ impl Segmentation {
     }
 
     /// The groups as solids.
-    pub fn cut(self) -> Result<Tree<Solid>, Refusal> {
+    pub fn cut(self, room: Vec3A) -> Result<Tree<Solid>, Refusal> {
         let labels = self.voxel_groups();
-        peel(self.shell, &self.voxels, labels)
+        peel(self.shell, &self.voxels, labels)?.grafted(&|piece| halved_to_fit(piece, room))
     }
+}
+
+/// A piece takes over what its neighbours could not lift off, and so may outgrow the room.
+fn halved_to_fit(piece: Solid, room: Vec3A) -> Result<Tree<Solid>, Refusal> {
+    let size_in = |frame: &Mat3A| Bounds::of(piece.points().map(|point| *frame * point.as_vec3a())).size();
+    if FRAMES.iter().any(|frame| fits_sorted(size_in(frame), 0.96 * room)) {
+        return Ok(Tree::Piece(piece));
+    }
+    let bounds = piece.bounds();
+    let normal = DVec3::AXES[bounds.size().max_position()];
+    let halves =
+        piece.cut(Plane { normal, offset: normal.dot(bounds.center().as_dvec3()) + 0.0137 }).ok_or(Refusal::Tangled)?;
+    let [onto, added] = halves.map(|half| half.into_iter().filter(|body| !body.is_speck()).map(Tree::Piece).collect());
+    Tree::Joint { onto, added, direction: normal }.grafted(&|half| halved_to_fit(half, room))
 }
 
 /// At least about so many segments, each of which fits the room. Fitting comes before a joint's strength.

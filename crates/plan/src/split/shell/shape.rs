@@ -20,6 +20,12 @@ pub static FRAMES: LazyLock<Vec<Mat3A>> = LazyLock::new(|| {
     tilts.flat_map(|up| (0..6).map(move |step| spun(up, step as f32 * TAU / 24.0))).collect()
 });
 
+/// Whether a box fits another after quarter turns.
+pub fn fits_sorted(size: Vec3A, room: Vec3A) -> bool {
+    let middle = |sides: Vec3A| sides.element_sum() - sides.min_element() - sides.max_element();
+    size.min_element() <= room.min_element() && middle(size) <= middle(room) && size.max_element() <= room.max_element()
+}
+
 fn spun(up: DVec3, radians: f32) -> Mat3A {
     Mat3A::from_rotation_z(radians) * Mat3A::from(upright(up).as_mat3())
 }
