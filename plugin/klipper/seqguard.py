@@ -1304,6 +1304,7 @@ class Console:
             lines = [f"cannot be timed: {answer['error']}"] if "error" in answer else ["is timed.", *answer["notes"]]
         else:
             done = {"fix": "mended", "split": "split"}.get(action, "arranged")
+            done = "ordered by height" if answer.get("mend") == "by_height" else done
             outputs, why = ", ".join(answer.get("outputs", [])), answer.get("error") or answer.get("reason", "")
             notes = answer.get("notes", [])
             result = f"is {done}: {outputs}{'.' if notes else ''}" if outputs else f"cannot be {done}:"
@@ -1824,7 +1825,9 @@ class SeqGuard:
 
     def cmd_FIX(self, gcmd: Any) -> None:
         """Put a mended copy beside a file"""
-        self._work_on_file(gcmd, "fix", sequential=bool(gcmd.get_int("SEQUENTIAL", 0)))
+        switches = {key: bool(gcmd.get_int(key.upper(), 0)) for key in ("sequential", "by_height")}
+        rise = gcmd.get_float("MAX_RISE", None, above=0, below=10000)
+        self._work_on_file(gcmd, "fix", **switches, max_rise=None if rise is None or math.isnan(rise) else rise)
 
     def cmd_ARRANGE(self, gcmd: Any) -> None:
         """Arrange a model, or a zip of models, into plates"""

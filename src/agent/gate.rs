@@ -18,6 +18,7 @@ use super::mend::Wish;
 use super::name::FileName;
 use super::protocol::{Answer, CheckRequest, Envelope, HeadPart, Notice, Reply, Request, TicketState, ToPlugin};
 use super::reports::CheckedFile;
+use super::reports::FixedFile;
 use super::splice::{self, Piece};
 use super::transfer::LocalCopy;
 use super::verdict::Setting;
@@ -97,9 +98,9 @@ impl Gate {
                 };
                 return Ok(Reply { head: self.head(), ..reply });
             }
-            Request::Fix { file, sequential } => {
+            Request::Fix { file, regrouping } => {
                 let case = agent.open_case(&file, Lane::Background).await?;
-                Answer::Fixed(agent.mend(&case, Wish::Asked { sequential }).await?.report)
+                Answer::Fixed(FixedFile::new(agent.mend(&case, Wish::Asked(regrouping)).await?.report))
             }
             Request::Arrange { file, layout } => Answer::Arranged(agent.arrange(&file, &layout, None).await?.report),
             Request::Batch { file, layout, shifts } => {

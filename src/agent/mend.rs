@@ -9,6 +9,7 @@ use super::transfer::{LocalCopy, Placed};
 use super::verdict::{CachedVerdict, Setting};
 use super::worker::Lane;
 use super::{Agent, Error, Result, digest};
+use crate::config::{AgentConfig, Rise};
 use crate::report::check::CheckReport;
 use crate::report::fix::FixReport;
 
@@ -22,14 +23,43 @@ pub struct Solution<R> {
     pub files: Vec<Placed>,
 }
 
+/// What a request may say about the order in which a job is printed.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Regrouping {
+    pub sequential: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub by_height: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_rise: Option<Rise>,
+}
+
+impl Regrouping {
+    fn options(&self, config: &AgentConfig) -> Vec<String> {
+        let rise =
+            self.max_rise.or(config.max_rise).filter(|_| self.by_height).map(|Rise(rise)| format!("--max-rise={rise}"));
+        let switches = [("--sequential", self.sequential), ("--by-height", self.by_height)];
+        switches.into_iter().filter(|(_, is_on)| *is_on).map(|(name, _)| name.to_owned()).chain(rise).collect()
+    }
+
+    /// What stands in the name of the copy.
+    fn mark(&self) -> &'static str {
+        match self {
+            Self { by_height: true, .. } => "-by-height",
+            Self { sequential: true, .. } => "-sequential",
+            _ => "",
+        }
+    }
+}
+
 /// Who wants a mend.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Wish {
     /// Nobody has asked, so an earlier failure stands.
     Unasked,
-    Asked {
-        sequential: bool,
-    },
+    /// The config asks for a copy that is printed by height, if that gains enough.
+    IfItGains,
+    Asked(Regrouping),
 }
 
 /// A job on the host, checked.
@@ -93,12 +123,18 @@ impl Agent {
 
     /// Runs `fix`. A job that needs nothing is its own output.
     pub(super) async fn mend(&self, case: &Case, wish: Wish) -> Result<Solution<FixReport>> {
-        let sequential = wish == Wish::Asked { sequential: true };
-        if case.verdict.is_safe() && !sequential {
+        let regrouping = match wish {
+            Wish::Unasked => Regrouping::default(),
+            Wish::IfItGains => Regrouping { by_height: true, ..Regrouping::default() },
+            Wish::Asked(regrouping) => regrouping,
+        };
+        let (limits, asked) = (&self.config.agent, regrouping.options(&self.config.agent));
+        if case.verdict.is_safe() && asked.is_empty() {
             let itself = Placed { name: case.name.clone(), sha256: case.job.sha256.clone() };
             return Ok(Solution { report: FixReport::unneeded(case.name.as_str().to_owned()), files: vec![itself] });
         }
-        let key = digest::key(&["fix", &case.verdict.key, case.name.as_str(), &sequential.to_string()]);
+        let way = if regrouping.by_height { asked.join(" ") } else { regrouping.sequential.to_string() };
+        let key = digest::key(&["fix", &case.verdict.key, case.name.as_str(), &way]);
         let _lock = self.locks.take(&key).await;
         if let Some(earlier) = self.store.recall::<Solution<FixReport>>(key.clone()).await
             && (wish == Wish::Unasked || !earlier.files.is_empty())
@@ -106,19 +142,20 @@ impl Agent {
         {
             return Ok(earlier);
         }
-        let limits = &self.config.agent;
         let budget = limits.fix_time_limit.0.as_secs_f64().to_string();
         let mut options = vec!["-o", ".out.gcode", "--time-limit", &budget];
-        options.extend(sequential.then_some("--sequential"));
+        options.extend(asked.iter().map(String::as_str));
         let turn = self.workers.turn(Lane::Solver).await;
         let limit = limits.fix_time_limit.0 + limits.check_time_limit.0;
-        let report: FixReport = self.work(&turn, &case.setting, &case.job, &options, limit).await?;
+        let mut report: FixReport = self.work(&turn, &case.setting, &case.job, &options, limit).await?;
         drop(turn);
+        if wish == Wish::IfItGains && !report.gains.is_some_and(|gains| gains.reach(limits.by_height_gain)) {
+            report.outputs.clear();
+        }
         let mut files = Vec::new();
         for (output, number) in report.outputs.iter().zip(1..) {
             let plate = if report.outputs.len() > 1 { format!("-plate{number}") } else { String::new() };
-            let mark = if sequential { "-sequential" } else { "" };
-            let name = case.name.with_ending(&format!("{mark}{MENDED}{plate}.gcode"));
+            let name = case.name.with_ending(&format!("{}{MENDED}{plate}.gcode", regrouping.mark()));
             files.push(self.place_checked(&case.job.folder().join(output), &name, &case.setting).await?);
         }
         info!("{} has {} mended file(s)", case.name, files.len());

@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use super::layout::{Layout, Shifts};
 use super::lenient::{self, Attempt};
+use super::mend::Regrouping;
 use super::name::FileName;
-use super::reports::{ArrangedFiles, CheckedFile, EstimatedFile, SplitFiles};
+use super::reports::{ArrangedFiles, CheckedFile, EstimatedFile, FixedFile, SplitFiles};
 use super::splice::Piece;
 use super::split::SplitRules;
 use super::{Error, Result};
 use crate::report::check::CheckReport;
-use crate::report::fix::FixReport;
 
 const PROTOCOL: u32 = 1;
 const OTHER_VERSION: &str = "the agent and the plugin differ in version: update and restart both";
@@ -44,8 +44,8 @@ pub enum Request {
     Check(CheckRequest),
     Fix {
         file: FileName,
-        #[serde(default)]
-        sequential: bool,
+        #[serde(flatten)]
+        regrouping: Regrouping,
     },
     Arrange {
         file: FileName,
@@ -178,7 +178,7 @@ pub enum Answer {
         mending: bool,
     },
     Remedied(CheckedFile),
-    Fixed(FixReport),
+    Fixed(FixedFile),
     Arranged(ArrangedFiles),
     Estimated(EstimatedFile),
     Split(SplitFiles),
@@ -211,6 +211,13 @@ pub enum Notice {
     Checked(CheckedFile),
     #[serde(rename = "check")]
     CheckFailed { file: FileName, error: String },
+    /// A safe job has got a copy that is printed by height.
+    #[serde(rename = "fix")]
+    Fixed {
+        file: FileName,
+        #[serde(flatten)]
+        result: FixedFile,
+    },
     #[serde(rename = "arrange")]
     Arranged {
         file: FileName,

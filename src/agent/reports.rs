@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::name::{FileName, clip};
 use crate::report::check::CheckReport;
 use crate::report::estimate::EstimateReport;
-use crate::report::fix::Mend;
+use crate::report::fix::{FixReport, Gains, Mend};
 use crate::report::pack::PackReport;
 use crate::report::plate::ArrangeReport;
 use crate::report::split::SplitReport;
@@ -49,6 +49,22 @@ pub struct PageLink {
     pub page: String,
     /// On the host's own address, if the host took a copy.
     pub page_url: Option<String>,
+}
+
+/// A mend, for a plugin.
+#[derive(Serialize)]
+pub struct FixedFile {
+    #[serde(flatten)]
+    report: FixReport,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    notes: Vec<String>,
+}
+
+impl FixedFile {
+    pub fn new(report: FixReport) -> Self {
+        let warnings = report.changes.as_ref().map_or(&[][..], |changes| &changes.warnings);
+        Self { notes: notes(report.gains.iter().map(Gains::sentence).collect(), warnings), report }
+    }
 }
 
 /// An arrangement whose files are on the host.

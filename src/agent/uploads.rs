@@ -11,11 +11,12 @@ use tokio::sync::Notify;
 use tracing::{info, warn};
 
 use super::layout::{Layout, Shifts};
-use super::mend::MENDED;
+use super::mend::{Case, MENDED, Wish};
 use super::models::ARRANGED;
 use super::name::FileName;
 use super::pack::PACKED;
 use super::protocol::{Notice, ToPlugin};
+use super::reports::FixedFile;
 use super::split::is_of_a_split;
 use super::turns::Retry;
 use super::worker::Lane;
@@ -144,10 +145,15 @@ impl<'a> Uploads<'a> {
         let ours = [MENDED, ARRANGED].iter().any(|mark| name.leaf().contains(mark)) || is_of_a_split(name);
         if case.verdict.is_safe() || ours {
             self.agent.notify(Notice::Checked(case.report())).await;
-        } else {
+        }
+        if !ours && (!case.verdict.is_safe() || self.may_gain_by_height(&case)) {
             self.to_solve.add(name.clone());
         }
         Ok(())
+    }
+
+    fn may_gain_by_height(&self, case: &Case) -> bool {
+        self.agent.config.agent.by_height && case.verdict.report.is_of_several_objects_by_layer()
     }
 
     async fn solve(&self, name: &FileName) -> Result<()> {
@@ -159,6 +165,18 @@ impl<'a> Uploads<'a> {
             let case = self.agent.open_case(name, Lane::Background).await?;
             if !case.verdict.is_safe() {
                 self.agent.notify(Notice::Checked(self.agent.remedy(&case).await)).await;
+            } else if self.may_gain_by_height(&case) {
+                // The job is safe, so nobody needs to hear of a copy that could not be made.
+                match self.agent.mend(&case, Wish::IfItGains).await {
+                    Ok(copy) if copy.files.is_empty() => info!("{name} gains too little from being printed by height"),
+                    Ok(copy) => {
+                        self.agent
+                            .notify(Notice::Fixed { file: name.clone(), result: FixedFile::new(copy.report) })
+                            .await
+                    }
+                    Err(Error::Failed(why)) => warn!("{name} is not printed by height: {why}"),
+                    Err(error) => return Err(error),
+                }
             }
         }
         Ok(())

@@ -6,6 +6,7 @@ use std::time::Duration;
 use seqguard_gcode::{Klipper, Setup, Verdict};
 
 use super::common::{ConfigArg, Outcome, Status, budget, print};
+use super::fix::BY_HEIGHT_TIME_LIMIT;
 use crate::job::fix::Request;
 use crate::report::fix::Mend;
 use crate::{files, job, report};
@@ -13,7 +14,7 @@ use crate::{files, job, report};
 const EXAMPLES: &str = "\
 Examples, for the slicer's \"Post-processing scripts\" field; the slicer adds the file:
   /usr/bin/seqguard post-process --config /home/you/printer.toml
-  /usr/bin/seqguard post-process --config /home/you/printer.toml --fix";
+  /usr/bin/seqguard post-process --config /home/you/printer.toml --fix --by-height";
 
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 
@@ -31,24 +32,42 @@ pub struct Args {
     /// Hand the slicer a mended job instead, if that fits on one plate
     #[arg(long)]
     fix: bool,
+    /// Hand the slicer a layer-by-layer job that prints each object as high as the head allows
+    #[arg(long)]
+    by_height: bool,
+    /// With --by-height, the most that an object rises at once, and over another
+    #[arg(long, value_name = "MM", value_parser = super::fix::rise, requires = "by_height")]
+    max_rise: Option<f64>,
 }
 
 pub fn run(args: &Args) -> Outcome {
     // Slicers give their scripts every setting in the environment. Anyone else's file is an original.
-    if args.fix && !std::env::vars_os().any(|(name, _)| name.as_encoded_bytes().starts_with(b"SLIC3R_")) {
-        return Err("--fix replaces the file, so only a slicer may ask for it. Use `seqguard fix JOB -o OUT`".into());
+    if (args.fix || args.by_height)
+        && !std::env::vars_os().any(|(name, _)| name.as_encoded_bytes().starts_with(b"SLIC3R_"))
+    {
+        let flag = if args.fix { "--fix" } else { "--by-height" };
+        return Err(format!(
+            "{flag} replaces the file, so only a slicer may ask for it. Use `seqguard fix JOB -o OUT`"
+        )
+        .into());
     }
     let (config, klipper) = (args.config.load()?, args.klipper_config.as_deref().map(Klipper::load).transpose()?);
     let setup = config.setup(klipper.as_ref());
     let findings = seqguard_gcode::check_file(&args.job, setup)?;
+    if args.by_height && !findings.is_sequential && findings.verdict() == Verdict::Safe {
+        // A job that cannot be printed by height is still a good job.
+        let (Ok(said) | Err(said)) = mend_in_place(args, &config.path, setup, true)?;
+        print(&format!("seqguard: {said}"));
+        return Ok(Status::Done);
+    }
     let Some(mut reason) = report::check::reason(&findings, &config.printer) else {
         print("seqguard: the job is safe.");
         return Ok(Status::Done);
     };
     if args.fix {
-        match mend_in_place(&args.job, &config.path, setup)? {
+        match mend_in_place(args, &config.path, setup, false)? {
             Ok(summary) => {
-                print(&format!("seqguard: {summary}."));
+                print(&format!("seqguard: {summary}"));
                 return Ok(Status::Done);
             }
             Err(obstacle) => reason = format!("{reason}\n{obstacle}"),
@@ -60,7 +79,8 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 /// Returns what was done, or why nothing could be.
-fn mend_in_place(job: &Path, config: &Path, setup: Setup) -> Outcome<Result<String, String>> {
+fn mend_in_place(args: &Args, config: &Path, setup: Setup, by_height: bool) -> Outcome<Result<String, String>> {
+    let job = args.job.as_path();
     if !seqguard_gcode::open(job)?.is_plain {
         return Ok(Err("A mended job is plain G-code: switch off binary G-code in the slicer.".to_owned()));
     }
@@ -73,13 +93,22 @@ fn mend_in_place(job: &Path, config: &Path, setup: Setup) -> Outcome<Result<Stri
         setup,
         max_mend: Mend::Move,
         sequential: false,
+        by_height,
+        max_rise: args.max_rise,
         min_layer_seconds: None,
         order: &[],
         pins: &[],
-        budget: &|| budget(TIME_LIMIT),
+        budget: &|| budget(if by_height { BY_HEIGHT_TIME_LIMIT } else { TIME_LIMIT }),
     };
     Ok(match job::fix::fix(&request)? {
-        Ok(mended) => std::fs::rename(out, job).map(|()| Ok(mended.summary))?,
+        Ok(mended) => {
+            std::fs::rename(out, job)?;
+            Ok(format!(
+                "{}.{}",
+                mended.summary,
+                mended.gains.map(|gains| format!(" {}", gains.sentence())).unwrap_or_default()
+            ))
+        }
         Err(refusal) => Err(refusal.reason),
     })
 }

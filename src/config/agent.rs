@@ -67,6 +67,12 @@ pub struct AgentConfig {
     pub by_layer: bool,
     /// The least distance between nested objects.
     pub spacing: Option<Spacing>,
+    /// Whether a layer-by-layer upload gets a copy that is printed by height.
+    pub by_height: bool,
+    /// The percentage of its visits or tool changes that such a copy must save.
+    pub by_height_gain: u8,
+    /// The most that an object rises at once in a job that is printed by height.
+    pub max_rise: Option<Rise>,
     /// What a batch is planned for, unless its request says otherwise.
     pub horizon: Span,
     pub change_time: Option<Span>,
@@ -86,6 +92,9 @@ impl Default for AgentConfig {
             orient: false,
             by_layer: false,
             spacing: None,
+            by_height: false,
+            by_height_gain: 50,
+            max_rise: None,
             horizon: Span::DAY,
             change_time: None,
             attended: None,
@@ -106,6 +115,19 @@ impl TryFrom<f64> for Spacing {
 
     fn try_from(millimetres: f64) -> Result<Self, Self::Error> {
         (0.0..=100.0).contains(&millimetres).then_some(Self(millimetres)).ok_or("give a spacing from 0 to 100 mm")
+    }
+}
+
+/// How far an object may rise, in millimetres.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "f64")]
+pub struct Rise(pub f64);
+
+impl TryFrom<f64> for Rise {
+    type Error = &'static str;
+
+    fn try_from(millimetres: f64) -> Result<Self, Self::Error> {
+        (millimetres > 0.0 && millimetres < 1e4).then_some(Self(millimetres)).ok_or("give a rise of more than 0 mm")
     }
 }
 

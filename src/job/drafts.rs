@@ -6,7 +6,7 @@ use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::thread;
 
-use seqguard_gcode::rewrite::{self, Itinerary, JobFile, Origins, RewriteError, Survey, Written};
+use seqguard_gcode::rewrite::{self, Itinerary, JobFile, Origins, RewriteError, Survey, Tally, Written};
 use seqguard_gcode::verify::{Flaw, Output, verify};
 use seqguard_gcode::{Fault, Findings, Firmware, JobError, Purpose, Setup, Verdict, examine};
 
@@ -49,6 +49,8 @@ impl From<OutputError> for RewriteFailure {
 pub struct Passed {
     pub draft: Draft,
     pub warnings: Vec<String>,
+    /// Its figures, if it is printed by height.
+    pub tally: Option<Tally>,
 }
 
 /// Writes and checks drafts of one job, beside its output.
@@ -105,12 +107,12 @@ impl<'a> OutputWriter<'a> {
     pub fn make(&self, plates: &[(Itinerary, String)]) -> Result<Vec<Passed>, RewriteFailure> {
         let planned: Vec<_> = plates.iter().map(|(itinerary, comment)| (itinerary, Some(comment.as_str()))).collect();
         let finish = |(checked, (itinerary, _)): (Checked, &(Itinerary, String))| {
-            let Checked { draft, mut warnings, findings, .. } = self.lifted(checked)?;
+            let Checked { draft, mut warnings, findings, tally, .. } = self.lifted(checked)?;
             if findings.verdict() != Verdict::Safe {
                 return Err(RewriteFailure::Unsafe(Box::new(findings)));
             }
             warnings.extend(itinerary.warnings.iter().cloned().chain(findings.warnings));
-            Ok(Passed { draft, warnings })
+            Ok(Passed { draft, warnings, tally })
         };
         self.write_and_test(&planned)?.into_iter().zip(plates).map(finish).collect()
     }
@@ -175,6 +177,7 @@ impl<'a> OutputWriter<'a> {
             draft,
             warnings: written.warnings,
             origins: written.origins,
+            tally: written.tally,
             findings,
         };
         Ok(drafts.into_iter().zip(findings).map(checked).collect())
@@ -186,6 +189,7 @@ struct Checked {
     draft: Draft,
     warnings: Vec<String>,
     origins: Origins,
+    tally: Option<Tally>,
     findings: Findings,
 }
 

@@ -58,6 +58,7 @@ pub fn fix_page(job: &Path, setup: Setup, outcome: &Result<Mended, Refusal>, out
                 Tone::Good,
                 "Mended",
                 std::iter::once(format!("seqguard {}.", mended.summary))
+                    .chain(mended.gains.map(|gains| gains.sentence()))
                     .chain(mended.warnings.iter().cloned())
                     .collect(),
             )

@@ -29,18 +29,25 @@ pub struct CheckReport {
     /// The verdict is unknown only for where some macros move, which the Klipper extra can test as they do.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub guardable: bool,
-    /// Only for the host, and absent for a job that never goes back down to the bed.
+    /// Only for the host, and absent for a job that never goes back down.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sequence: Option<Sequence>,
 }
 
-/// How a job goes back down to the bed.
+impl CheckReport {
+    /// Whether it prints several objects, all of them layer by layer.
+    pub fn is_of_several_objects_by_layer(&self) -> bool {
+        self.sequence.is_none() && self.objects.as_ref().is_some_and(|objects| objects.len() > 1)
+    }
+}
+
+/// How a job goes back down.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Sequence {
     /// It finishes each object before it begins the next.
     ByObject,
-    /// In any other way, such as for a group of objects or after a tall purge line.
+    /// In any other way, such as by height, for a group of objects or after a tall purge line.
     Mixed,
 }
 

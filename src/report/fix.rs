@@ -1,6 +1,9 @@
 //! What `fix` did, or why it did nothing, as JSON.
 
+use seqguard_gcode::rewrite::Tally;
 use serde::{Deserialize, Serialize};
+
+use super::words::{counted, duration};
 
 /// The JSON of `fix`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -12,12 +15,14 @@ pub struct FixReport {
     #[serde(flatten)]
     pub changes: Option<Changes>,
     #[serde(flatten)]
+    pub gains: Option<Gains>,
+    #[serde(flatten)]
     pub refusal: Option<Refusal>,
 }
 
 /// The steps of the ladder, from the least change to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum Mend {
     /// Change nothing
     None,
@@ -29,6 +34,64 @@ pub enum Mend {
     Move,
     /// Spread them over several jobs
     Plates,
+    /// No step of the ladder, but what `--by-height` does.
+    #[value(skip)]
+    ByHeight,
+}
+
+/// A figure of the job, and of its mended copy.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Compared {
+    pub before: u64,
+    pub after: u64,
+}
+
+/// What printing by height changes.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Gains {
+    pub visits: Compared,
+    pub tool_changes: Compared,
+    pub travel_mm: Compared,
+    pub seconds: Compared,
+}
+
+impl Gains {
+    pub fn new(before: Tally, after: Tally) -> Self {
+        let compared = |figure: fn(Tally) -> f64| Compared {
+            before: figure(before).round() as u64,
+            after: figure(after).round() as u64,
+        };
+        Self {
+            visits: compared(|tally| tally.visits as f64),
+            tool_changes: compared(|tally| tally.tool_changes as f64),
+            travel_mm: compared(|tally| tally.travel),
+            seconds: compared(|tally| tally.seconds),
+        }
+    }
+
+    /// Whether it saves this percentage of the visits or the tool changes, and takes at most a tenth longer.
+    pub fn reach(&self, percent: u8) -> bool {
+        let saves =
+            |Compared { before, after }| after < before && 100 * (before - after) >= u64::from(percent) * before;
+        (saves(self.visits) || saves(self.tool_changes)) && 10 * self.seconds.after <= 11 * self.seconds.before
+    }
+
+    pub fn sentence(&self) -> String {
+        let Self { visits, tool_changes, travel_mm, seconds } = self;
+        let changes = (tool_changes.before > 0).then(|| {
+            format!(", {} instead of {}", counted(tool_changes.after as usize, "tool change"), tool_changes.before)
+        });
+        format!(
+            "It takes {} instead of {}{}, {:.1} m of travel instead of {:.1}, and about {} instead of {}.",
+            counted(visits.after as usize, "visit"),
+            visits.before,
+            changes.unwrap_or_default(),
+            travel_mm.after as f64 / 1000.0,
+            travel_mm.before as f64 / 1000.0,
+            duration(seconds.after),
+            duration(seconds.before),
+        )
+    }
 }
 
 /// What a mend has changed.
@@ -83,11 +146,11 @@ pub struct Clash {
 
 impl FixReport {
     pub fn refused(refusal: Refusal) -> Self {
-        Self { mend: None, outputs: Vec::new(), changes: None, refusal: Some(refusal) }
+        Self { mend: None, outputs: Vec::new(), changes: None, gains: None, refusal: Some(refusal) }
     }
 
     /// For a job that is known to be safe, and so is its own output.
     pub fn unneeded(job: String) -> Self {
-        Self { mend: Some(Mend::None), outputs: vec![job], changes: None, refusal: None }
+        Self { mend: Some(Mend::None), outputs: vec![job], changes: None, gains: None, refusal: None }
     }
 }

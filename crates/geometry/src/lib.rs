@@ -22,5 +22,5 @@ mod plane;
 mod printer;
 
 pub use mesh::Mesh;
-pub use plane::{Convex, HalfPlane, Polygon, Rect, Stack, StackBuilder, Vec2, Vec3};
+pub use plane::{Convex, Dop, HalfPlane, Polygon, Rect, Slice, Stack, StackBuilder, Vec2, Vec3};
 pub use printer::{Bed, GRAZE, Home, Part, Printer, SPAN};

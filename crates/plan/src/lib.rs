@@ -37,6 +37,7 @@
 
 mod arrangement;
 mod budget;
+pub mod by_height;
 pub mod by_layer;
 pub mod model;
 pub mod orient;

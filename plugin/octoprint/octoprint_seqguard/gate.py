@@ -395,6 +395,9 @@ class Gate:
         if notice.get("action") == "arrange":
             said = notice.get("error") or notice.get("reason") or " ".join(notice.get("notes", []))
             self._announce("arranged", name, str(said), notice)
+        elif notice.get("action") == "fix":
+            if shown.get("kind") in (None, "arranged", "by_height"):
+                self._announce("by_height", name, " ".join(notice.get("notes", [])), notice)
         elif notice.get("verdict") != "safe" and not (self.job.held and not self.job.over):
             same = shown.get("file") == name and shown["kind"] in ("refused", "warning", "substituted")
             self._announce(shown["kind"] if same else "unsafe", name, finding(notice), notice)

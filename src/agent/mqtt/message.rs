@@ -8,6 +8,7 @@ use serde_json::Value;
 use crate::agent::digest;
 use crate::agent::layout::{Layout, Shifts};
 use crate::agent::lenient::Attempt;
+use crate::agent::mend::Regrouping;
 use crate::agent::name::{FileName, clip};
 use crate::agent::pack::PackRules;
 use crate::agent::split::SplitRules;
@@ -57,7 +58,8 @@ pub struct Order {
     pub file: FileName,
     pub source: FileOrigin,
     pub sha256: Option<String>,
-    pub sequential: bool,
+    #[serde(flatten)]
+    pub regrouping: Regrouping,
     pub layout: Layout,
     /// Of a batch.
     pub shifts: Option<Shifts>,
@@ -140,6 +142,9 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
         .then(|| SplitRules::deserialize(&message))
         .transpose()
         .map_err(explain_value)?;
+    let regrouping =
+        (fields.action == Action::Fix).then(|| Regrouping::deserialize(&message)).transpose().map_err(explain)?;
+    let regrouping = regrouping.unwrap_or(Regrouping { sequential: fields.sequential, ..Regrouping::default() });
     let mut layout = layout.unwrap_or_default();
     layout.by_layer = layout.by_layer.or(fields.sequential.then_some(false));
     let sha256 = fields.sha256.map(|text| text.to_ascii_lowercase());
@@ -162,17 +167,7 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let file = fields.file.or_else(|| default_name(&source, fields.action));
     let file = file.ok_or("name a `file` on the host, or give `content`, `content_base64` or a `url`")?;
-    let order = Order {
-        action: fields.action,
-        file,
-        source,
-        sha256,
-        sequential: fields.sequential,
-        layout,
-        shifts,
-        pack,
-        split,
-    };
+    let order = Order { action: fields.action, file, source, sha256, regrouping, layout, shifts, pack, split };
     Ok(Message::Job(order.into(), content))
 }
 

@@ -92,7 +92,7 @@ impl Service<'_> {
         let verdict = agent.verdict(&setting, &job, Lane::Background).await?;
         let case = Case { name, job, setting, verdict };
         if action == Action::Fix {
-            let wish = Wish::Asked { sequential: entry.order.sequential };
+            let wish = Wish::Asked(entry.order.regrouping);
             let Solution { report, files } = agent.mend(&case, wish).await?;
             return self.conclude(entry, JobReport::Fixed(report), &files).await;
         }

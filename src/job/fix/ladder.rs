@@ -84,7 +84,7 @@ pub(super) fn climb(
 }
 
 /// What the user asks for and what the job demands, by group.
-fn wishes_for_groups(request: &Request, job: &Grouped) -> Result<Wishes, RewriteFailure> {
+pub(super) fn wishes_for_groups(request: &Request, job: &Grouped) -> Result<Wishes, RewriteFailure> {
     let (names, groups): (Vec<&str>, Vec<usize>) = job.objects.iter().map(|(name, group)| (&name[..], *group)).unzip();
     let wishes = Wishes::resolve(request, &names)?.by_group(&groups);
     match job.fixed_order() {
@@ -137,15 +137,15 @@ fn write(
     files
         .iter_mut()
         .for_each(|file| file.warnings.extend((0..job.groups.len()).filter_map(|group| joined(job, group))));
-    Ok(Candidate { mend, files, summary, objects, solver_time: Duration::ZERO })
+    Ok(Candidate { mend, files, summary, objects, gains: None, solver_time: Duration::ZERO })
 }
 
-fn names_in<'j>(job: &'j Grouped, group: usize) -> impl Iterator<Item = &'j str> {
+pub(super) fn names_in<'j>(job: &'j Grouped, group: usize) -> impl Iterator<Item = &'j str> {
     job.objects.iter().filter(move |(_, own)| *own == group).map(|(name, _)| name.as_str())
 }
 
 /// Tells the user of a group that has several labels.
-fn joined(job: &Grouped, group: usize) -> Option<String> {
+pub(super) fn joined(job: &Grouped, group: usize) -> Option<String> {
     let names: Vec<String> = names_in(job, group).map(|name| format!("\"{name}\"")).collect();
     let (last, others) = names.split_last().filter(|(_, others)| !others.is_empty())?;
     Some(format!(

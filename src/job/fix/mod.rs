@@ -1,5 +1,6 @@
 //! A job in, the least-changed safe job out.
 
+mod by_height;
 mod failure;
 mod ladder;
 mod wishes;
@@ -17,7 +18,7 @@ pub use super::drafts::OutputError;
 use super::drafts::{OutputWriter, Passed, RewriteFailure};
 use crate::files::same_file;
 use crate::report;
-use crate::report::fix::{Changes, FixReport, Mend, MovedObject, Obstacle, Refusal};
+use crate::report::fix::{Changes, FixReport, Gains, Mend, MovedObject, Obstacle, Refusal};
 use crate::report::words::{counted, rounded};
 
 /// What the user asks for.
@@ -30,6 +31,10 @@ pub struct Request<'a> {
     pub max_mend: Mend,
     /// Regroup a layer-by-layer job.
     pub sequential: bool,
+    /// Print a layer-by-layer job's objects as high as the head allows. With `sequential`, they may move for that.
+    pub by_height: bool,
+    /// The most that an object then rises at once.
+    pub max_rise: Option<f64>,
     pub min_layer_seconds: Option<f64>,
     /// Objects, by name or number, that must be printed in this order.
     pub order: &'a [String],
@@ -59,6 +64,7 @@ pub struct Mended {
     /// In print order; empty if every object keeps its place and its turn.
     pub objects: Vec<Change>,
     pub warnings: Vec<String>,
+    pub gains: Option<Gains>,
     pub solver_time: Duration,
 }
 
@@ -76,7 +82,7 @@ impl Mended {
             solver_seconds: rounded(self.solver_time.as_secs_f64()),
         };
         let outputs = self.outputs.iter().map(|path| path.to_string_lossy().into_owned()).collect();
-        FixReport { mend: Some(self.mend), outputs, changes: Some(changes), refusal: None }
+        FixReport { mend: Some(self.mend), outputs, changes: Some(changes), gains: self.gains, refusal: None }
     }
 }
 
@@ -86,20 +92,21 @@ struct Candidate {
     files: Vec<Passed>,
     summary: String,
     objects: Vec<Change>,
+    gains: Option<Gains>,
     solver_time: Duration,
 }
 
 impl Candidate {
     fn in_place(mend: Mend, file: Passed, summary: String) -> Self {
-        Self { mend, files: vec![file], summary, objects: Vec::new(), solver_time: Duration::ZERO }
+        Self { mend, files: vec![file], summary, objects: Vec::new(), gains: None, solver_time: Duration::ZERO }
     }
 }
 
 /// Climbs the ladder until a step gives files that the verifier and the checker pass.
 pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     refuse_overwriting(request, request.out)?;
-    let findings =
-        examine(request.job, request.setup, if request.sequential { Purpose::Regroup } else { Purpose::Mend })?;
+    let regroups = request.sequential || request.by_height;
+    let findings = examine(request.job, request.setup, if regroups { Purpose::Regroup } else { Purpose::Mend })?;
     let setup = request.setup.with_slicer_offsets(&findings.slicer_offsets);
     let writer = OutputWriter { job: request.job, out: request.out, setup, firmware: findings.firmware };
     let is_safe = findings.verdict() == Verdict::Safe;
@@ -111,15 +118,15 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
     // What the user asks for may rule out leaving the order as it is.
     let names: Vec<&str> = findings.objects.iter().map(|object| object.name.as_str()).collect();
     let keeps_order = findings.is_past_lifting || wishes::Wishes::resolve(request, &names)?.order.is_sorted();
-    let must_regroup = !keeps_order || (request.sequential && findings.is_interleaved);
-    if request.sequential && !findings.is_labelled && !findings.is_sequential && !findings.is_past_lifting {
+    let must_regroup = !keeps_order || (regroups && findings.is_interleaved);
+    if regroups && !findings.is_labelled && !findings.is_sequential && !findings.is_past_lifting {
         let reason =
             "The job labels no objects, so it cannot be taken apart. Switch on \"label objects\" in the slicer."
                 .to_owned();
         return Ok(Err(Refusal { obstacle: Obstacle::Unmendable, reason, conflicts: Vec::new() }));
     }
     if is_safe && !must_regroup {
-        let file = Passed { draft: unchanged(&writer)?, warnings: findings.warnings };
+        let file = Passed { draft: unchanged(&writer)?, warnings: findings.warnings, tally: None };
         let summary = "the job is safe as it is".to_owned();
         return publish(request, &writer, Candidate::in_place(Mend::None, file, summary)).map(Ok);
     }
@@ -138,6 +145,9 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
         RewriteFailure::Error(error) => return Err(error),
         failure if request.max_mend < Mend::Reorder || !may_help => Err(Failure::Capped(failure)),
         _ if findings.is_copied => Err(Failure::Copied),
+        _ if request.by_height && findings.is_interleaved => {
+            by_height::regroup(request, &writer).map_err(Failure::Rewrite)
+        }
         failure => grouped().map_err(Failure::Rewrite).and_then(|job| ladder::climb(request, &writer, &job, failure)),
     };
     match outcome {
@@ -206,7 +216,7 @@ fn plate_path(out: &Path, plate: usize) -> PathBuf {
 }
 
 fn publish(request: &Request, writer: &OutputWriter, candidate: Candidate) -> Result<Mended, OutputError> {
-    let Candidate { mend, files, summary, objects, solver_time } = candidate;
+    let Candidate { mend, files, summary, objects, gains, solver_time } = candidate;
     let outputs: Vec<PathBuf> = match files.len() {
         1 => vec![request.out.to_owned()],
         count => (0..count).map(|plate| plate_path(request.out, plate)).collect(),
@@ -220,5 +230,5 @@ fn publish(request: &Request, writer: &OutputWriter, candidate: Candidate) -> Re
         let new: Vec<String> = file.warnings.into_iter().filter(|warning| !warnings.contains(warning)).collect();
         warnings.extend(new);
     }
-    Ok(Mended { mend, outputs, summary, objects, warnings, solver_time })
+    Ok(Mended { mend, outputs, summary, objects, warnings, gains, solver_time })
 }

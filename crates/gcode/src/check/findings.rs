@@ -89,7 +89,7 @@ pub struct Findings {
     pub is_copied: bool,
     /// It labels its objects.
     pub is_labelled: bool,
-    /// It goes back down to the bed for another object.
+    /// It goes back down for another object: to the bed, or to where it had left that one.
     pub is_sequential: bool,
     /// It goes back to an object after printing another.
     pub is_interleaved: bool,

@@ -7,7 +7,7 @@ mod sequence;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use seqguard_geometry::Rect;
+use seqguard_geometry::{GRAZE, Rect};
 
 use self::names::Names;
 use self::purge::Purges;
@@ -49,7 +49,11 @@ pub struct Objects {
     pub all: Vec<JobObject>,
     /// The job has gone back to a labelled object, higher up, after printing another.
     pub is_interleaved: bool,
+    /// It has gone on with one beside another that stands taller.
+    has_descended: bool,
     last_labelled: Option<ObjectId>,
+    /// Of the tallest labelled object that it has left for another.
+    tallest_left: f64,
     /// The machine's labels, as of the last marker.
     labels: Arc<Labels>,
     /// The style that tells the objects apart, chosen at the first labelled extrusion.
@@ -70,7 +74,9 @@ impl Objects {
         Self {
             all: Vec::new(),
             is_interleaved: false,
+            has_descended: false,
             last_labelled: None,
+            tallest_left: 0.0,
             labels: Arc::default(),
             style: None,
             by_label: HashMap::new(),
@@ -86,9 +92,9 @@ impl Objects {
         self.style.is_some()
     }
 
-    /// Whether the job has gone back down to the bed for another object.
+    /// Whether the job has gone back down for another object: to the bed, or to where it had left that one.
     pub fn is_sequential(&self) -> bool {
-        self.sequence.run() > 0
+        self.sequence.run() > 0 || self.has_descended
     }
 
     fn open_label(&self) -> Option<&Label> {
@@ -146,10 +152,13 @@ impl Objects {
             Some(id) => id,
             None => self.add(z)?,
         };
+        let is_labelled = self.all[usize::from(id)].name.is_some();
+        let left = if is_labelled { self.last_labelled.replace(id).filter(|&last| last != id) } else { None };
+        self.tallest_left = left.map_or(0.0, |left| self.all[usize::from(left)].height).max(self.tallest_left);
         let object = &mut self.all[usize::from(id)];
-        if object.name.is_some() {
-            let follows_another = self.last_labelled.replace(id).is_some_and(|last| last != id);
-            self.is_interleaved |= follows_another && z > object.height + 1e-5;
+        if left.is_some() && z > object.height + 1e-5 {
+            self.is_interleaved = true;
+            self.has_descended |= z + GRAZE < self.tallest_left;
         }
         object.height = object.height.max(z);
         self.current = Some(id);

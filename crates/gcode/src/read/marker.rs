@@ -92,6 +92,8 @@ pub enum Marker<'a> {
     Feature(Feature),
     /// Whether the moves that follow wipe the nozzle.
     Wipe(bool),
+    /// A tool change has loaded its filament, whatever share of that the firmware has fed by itself.
+    Loaded,
     /// The opening words of a slicer, whose jobs end in end code or a [`Marker::Footer`].
     Header,
     Footer,

@@ -193,7 +193,12 @@ impl<O: Observer> Observer for Watcher<'_, O> {
             Marker::Layer => self.step.kind = Kind::Layer,
             Marker::Feature(_) => self.step.kind = Kind::Feature,
             Marker::Wipe(begins) => (*self.is_wiping, self.step.kind) = (*begins, Kind::Wipe),
-            Marker::Header | Marker::Footer | Marker::Settings(_) | Marker::NozzleOffsets(_) | Marker::Stated(_) => {}
+            Marker::Loaded
+            | Marker::Header
+            | Marker::Footer
+            | Marker::Settings(_)
+            | Marker::NozzleOffsets(_)
+            | Marker::Stated(_) => {}
         }
         self.other.marker(marker, labels);
     }

@@ -70,6 +70,8 @@ pub struct CustomGcode {
     pub park: Option<(Mark, u64)>,
     /// Filament that it feeds beyond undoing the retraction.
     pub extra_prime: f64,
+    /// It calls a macro that moves the head, or may.
+    pub may_park: bool,
 }
 
 /// Where a gap's travel can be expected.
@@ -109,6 +111,7 @@ pub fn custom_gcode(
         }
         let surplus =
             if step.kind == Kind::Move { (step.fed - follower.before().retraction.length).max(0.0) } else { 0.0 };
+        custom_gcode.may_park |= step.kind == Kind::ParkMove && (step.is_unread || step.goes_sideways);
         let happens = matches!(step.kind, Kind::ParkMove | Kind::Tool) || step.fed > 0.0;
         trip_counts |= trip.is_some() && (happens || around.roaming.is_none_or(|bed| !bed.contains(at)));
         let purges = surplus > PURGE && follower.machine.state.motion.at != around.landing;

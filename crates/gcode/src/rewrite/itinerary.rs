@@ -1,5 +1,6 @@
 //! The pieces of one output file, in the order in which it prints them.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::sync::Arc;
 
@@ -10,6 +11,7 @@ use super::follower::Mark;
 use super::grouping::{Grouped, Owner};
 use super::prime::{Prime, Skirt};
 use super::survey::{Amount, Piece, Survey};
+use super::tally::Tally;
 use super::{Result, RewriteError};
 use crate::read::{Feature, Labels, dialect};
 use crate::{Firmware, Setup};
@@ -41,9 +43,35 @@ pub(super) struct Visit<'j> {
     pub keeps_gap: bool,
     /// Seconds to wait before it, for the layer below to cool.
     pub dwell: f64,
+    pub manner: Manner,
+}
+
+/// How a piece is printed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Manner {
+    AsSliced,
+    /// It is of the tower. Only its lines are laid, by the tool in use, which feeds no faster than this.
+    Filler {
+        flow: f64,
+    },
+    /// As sliced, with the moves that follow it up to the change of tool.
+    Unloading,
+}
+
+/// What else there is to know of a file that goes back and forth between its objects.
+pub(super) struct ByHeight {
+    /// The pieces whose gaps pause, or do something else that must not be repeated.
+    pub stops: BTreeSet<usize>,
+    pub has_tower: bool,
+    /// The figures of all that is copied as it is.
+    pub copied: Tally,
 }
 
 impl Visit<'_> {
+    pub fn is_filler(&self) -> bool {
+        matches!(self.manner, Manner::Filler { .. })
+    }
+
     pub fn piece(&self) -> &Piece {
         &self.survey.pieces[self.index]
     }
@@ -51,6 +79,8 @@ impl Visit<'_> {
 
 /// What the writer needs of a placed object.
 pub(super) struct Stop<'j> {
+    /// `None` if every piece keeps its turn.
+    pub job: Option<&'j Grouped<'j>>,
     pub placed: Option<Placed<'j>>,
     /// Around all of it, before it is moved. A travel that ends far from this is a trip to a fixed place.
     pub bounds: Rect,
@@ -58,6 +88,12 @@ pub(super) struct Stop<'j> {
     pub layers: u32,
     /// Indexes [`Itinerary::originals`].
     pub original: usize,
+}
+
+impl Stop<'_> {
+    pub fn unplaced(bounds: Rect) -> Self {
+        Self { job: None, placed: None, bounds, labels: None, layers: 0, original: 0 }
+    }
 }
 
 /// All that goes into one file.
@@ -77,6 +113,7 @@ pub struct Itinerary<'j> {
     pub(super) jobs: Vec<&'j Grouped<'j>>,
     /// For each tool that needs it, the first one first.
     pub(super) primes: Vec<Prime>,
+    pub(super) by_height: Option<ByHeight>,
     /// What the user should know of the new job.
     pub warnings: Vec<String>,
 }
@@ -95,21 +132,21 @@ impl<'j> Itinerary<'j> {
                 begins_layer: false,
                 keeps_gap,
                 dwell: 0.0,
+                manner: Manner::AsSliced,
             }
         };
-        let stop =
-            |piece: &Piece| Stop { placed: None, bounds: piece.amount.bounds, labels: None, layers: 0, original: 0 };
         let end_is_fine = survey.pieces.last().is_some_and(|piece| last_trouble <= piece.end.line);
         Ok(Self {
             frame: survey,
             opening: survey.opening(0)?,
             closing: (survey.pieces.len(), end_is_fine),
             visits: survey.pieces.iter().enumerate().map(visit).collect(),
-            objects: survey.pieces.iter().map(stop).collect(),
+            objects: survey.pieces.iter().map(|piece| Stop::unplaced(piece.amount.bounds)).collect(),
             fixed: outside_pieces(survey, 0..survey.pieces.len()),
             is_interleaved: false,
             jobs: Vec::new(),
             primes: Vec::new(),
+            by_height: None,
             warnings: Vec::new(),
         })
     }
@@ -120,7 +157,21 @@ impl<'j> Itinerary<'j> {
             .first()
             .map(|placed| placed.job)
             .ok_or_else(|| RewriteError::Unfaithful("a plate is empty.".to_owned()))?;
-        let mut itinerary = Self {
+        let mut itinerary = Self::framed_by(job);
+        let cooling = job.is_interleaved.then(|| Cooling::of(&job.survey));
+        for placed in plate {
+            placed.job.refuse_shared_stops()?;
+            let first_visit = itinerary.visits.len();
+            itinerary.add(placed);
+            itinerary.cool(placed, first_visit, cooling.as_ref(), least_layer_seconds);
+        }
+        itinerary.mind_moves(job);
+        Ok(itinerary)
+    }
+
+    /// A job's start code and end code, with nothing between them yet.
+    pub(super) fn framed_by(job: &'j Grouped<'j>) -> Self {
+        Self {
             frame: &job.survey,
             opening: job.opening.clone(),
             closing: (job.last, false),
@@ -130,19 +181,16 @@ impl<'j> Itinerary<'j> {
             is_interleaved: job.is_interleaved,
             jobs: Vec::new(),
             primes: Vec::new(),
+            by_height: None,
             warnings: Vec::new(),
-        };
-        let cooling = job.is_interleaved.then(|| Cooling::of(&job.survey));
-        for placed in plate {
-            placed.job.refuse_shared_stops()?;
-            let first_visit = itinerary.visits.len();
-            itinerary.add(placed);
-            itinerary.cool(placed, first_visit, cooling.as_ref(), least_layer_seconds);
         }
-        itinerary.replace_skirt(job);
-        itinerary.warn_of_filament(job);
-        itinerary.warn_of_probe(job);
-        Ok(itinerary)
+    }
+
+    /// Makes up for what is lost where objects are printed apart, or warns of it.
+    pub(super) fn mind_moves(&mut self, job: &Grouped) {
+        self.replace_skirt(job);
+        self.warn_of_filament(job);
+        self.warn_of_probe(job);
     }
 
     fn cool(&mut self, placed: &Placed, first_visit: usize, cooling: Option<&Cooling>, wait_until: Option<f64>) {
@@ -177,7 +225,10 @@ impl<'j> Itinerary<'j> {
     fn replace_skirt(&mut self, job: &Grouped) {
         let Some(first) = self.visits.first() else { return };
         let (first_tool, needed) = (first.piece().start.state.motion.tool, self.unprimed_tools(job));
-        let outlines: Vec<Convex> = self.placed().map(|(_, outline)| outline).chain(job.keep_out.clone()).collect();
+        let mut outlines: Vec<Convex> = self.placed().map(|(_, outline)| outline).collect();
+        let own = if first.object < outlines.len() { first.object } else { 0 };
+        outlines.swap(0, own);
+        outlines.extend(job.keep_out.clone());
         let printer = self.frame.source.setup.printer;
         let can_change = |from, to| from == to || job.tool_changes.route(from, to, first.index).is_ok();
         let reachable =
@@ -226,36 +277,58 @@ impl<'j> Itinerary<'j> {
     }
 
     fn add(&mut self, placed: &Placed<'j>) {
-        let (job, object) = (placed.job, self.objects.len());
-        let (survey, pieces) = (&job.survey, &job.survey.pieces);
-        let own = job.pieces_of(placed.group);
-        let (mut layer, mut layers, mut previous) = (None, 0, None);
-        for (position, &index) in own.iter().enumerate() {
-            // A brim printed long before its object joins the object's first layer.
-            let level = |other: usize| (pieces[other].amount.top - pieces[index].amount.top).abs() < 0.01;
-            let body =
-                own[position..].iter().copied().take_while(|&next| level(next)).find(|&next| !pieces[next].is_loose);
-            let own_layer = pieces[body.unwrap_or(index)].layer;
-            let begins_layer = own_layer.is_some() && own_layer != layer;
-            let skipped = (job.first..index).rev().take_while(|&before| job.owners[before] == Owner::Nobody).count();
-            let is_layer_gap = |gap: &usize| pieces[*gap].layer == Some(pieces[*gap].start.offset);
-            let layer_gap = own_layer
-                .filter(|_| begins_layer)
-                .map(|offset| pieces.partition_point(|piece| piece.start.offset < offset));
-            let gaps: Vec<usize> =
-                layer_gap.into_iter().chain((index - skipped..=index).filter(|gap| !is_layer_gap(gap))).collect();
-            let by = if job.owners[index] == Owner::Bed { Vec2::ZERO } else { placed.by };
-            let follows = previous.replace((index + 1, by)) == Some((index, by));
-            let keeps_gap = follows && gaps == [index] && !pieces[index].follows_trouble;
-            (layer, layers) = (own_layer, layers + u32::from(begins_layer));
-            self.visits.push(Visit { survey, index, object, by, gaps, begins_layer, keeps_gap, dwell: 0.0 });
+        let (stop, mut layer) = (self.objects.len(), None);
+        self.add_stop(placed);
+        for index in placed.job.pieces_of(placed.group) {
+            self.add_visit(placed.job, index, stop, Manner::AsSliced, &mut layer);
         }
-        let group = &job.groups[placed.group];
-        let for_klipper = survey.source.setup.firmware() != Some(Firmware::Marlin);
-        let labels = placed.rename.as_ref().map(|name| Arc::new(dialect::own_labels(name, object, for_klipper)));
-        let original = self.original_for(placed);
-        let bounds = group.stack.footprint.bounds();
-        self.objects.push(Stop { placed: Some(placed.clone()), bounds, labels, layers, original });
+    }
+
+    pub(super) fn add_stop(&mut self, placed: &Placed<'j>) {
+        let (job, original) = (placed.job, self.original_for(placed));
+        let for_klipper = job.survey.source.setup.firmware() != Some(Firmware::Marlin);
+        let labels =
+            placed.rename.as_ref().map(|name| Arc::new(dialect::own_labels(name, self.objects.len(), for_klipper)));
+        let bounds = job.groups[placed.group].stack.footprint.bounds();
+        self.objects.push(Stop { job: Some(job), placed: Some(placed.clone()), bounds, labels, layers: 0, original });
+    }
+
+    /// Adds the piece at `index` to the stop at `object`, whose last piece was in `layer`.
+    pub(super) fn add_visit(
+        &mut self,
+        job: &'j Grouped<'j>,
+        index: usize,
+        object: usize,
+        manner: Manner,
+        layer: &mut Option<u64>,
+    ) {
+        let (survey, pieces, stop) = (&job.survey, &job.survey.pieces, &mut self.objects[object]);
+        let gaps = match &stop.placed {
+            Some(placed) => {
+                let own_layer = job.layer_of(index, placed.group);
+                let layer_gap = own_layer.filter(|_| std::mem::replace(layer, own_layer) != own_layer);
+                let layer_gap = layer_gap.map(|offset| pieces.partition_point(|piece| piece.start.offset < offset));
+                let skipped =
+                    (job.first..index).rev().take_while(|&before| job.owners[before] == Owner::Nobody).count();
+                let is_layer_gap = |gap: &usize| pieces[*gap].layer == Some(pieces[*gap].start.offset);
+                (layer_gap, (index - skipped..=index).filter(|gap| !is_layer_gap(gap)).collect())
+            }
+            None => (None, vec![index]),
+        };
+        let (begins_layer, gaps): (bool, Vec<usize>) = (gaps.0.is_some(), gaps.0.into_iter().chain(gaps.1).collect());
+        let by =
+            stop.placed.as_ref().filter(|_| job.owners[index] != Owner::Bed).map_or(Vec2::ZERO, |placed| placed.by);
+        let is_just_before =
+            |last: &Visit| (last.object, last.index + 1, last.by) == (object, index, by) && !last.is_filler();
+        // A tool change within the tower is made where the job makes it.
+        let is_within_tower =
+            job.owners[index] == Owner::Tower && pieces[index].layer != Some(pieces[index].start.offset);
+        let keeps_gap = self.visits.last().is_some_and(is_just_before)
+            && gaps == [index]
+            && (!pieces[index].follows_trouble || is_within_tower);
+        stop.layers += u32::from(begins_layer);
+        let keeps_gap = keeps_gap && !matches!(manner, Manner::Filler { .. });
+        self.visits.push(Visit { survey, index, object, by, gaps, begins_layer, keeps_gap, dwell: 0.0, manner });
     }
 
     /// The first use of its job that has not printed this object yet.

@@ -5,6 +5,7 @@
 //! new order, and [`write()`] copies each piece and writes each gap that has changed anew. The file is read in
 //! ranges and never held whole. What is written must then pass [`verify`](crate::verify).
 
+mod by_height;
 mod cooling;
 mod describe;
 mod follower;
@@ -16,15 +17,18 @@ mod prime;
 mod restore;
 mod source;
 mod survey;
+mod tally;
 mod tool_change;
 mod writer;
 
 use crate::Fault;
+pub use by_height::{Sliced, TowerBlock, Turn};
 pub use grouping::{FixedOrder, Group, Grouped};
 pub use itinerary::{Itinerary, Placed};
 pub use origins::Origins;
 pub use source::JobFile;
 pub use survey::Survey;
+pub use tally::Tally;
 pub use writer::{Written, write};
 
 /// Why a job was not rewritten.

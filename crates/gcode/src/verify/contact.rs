@@ -1,9 +1,9 @@
 //! Tests that whatever an extrusion rested on is still under it, and that parts which touched still do.
 //!
-//! Spans that follow one another in an output, in their old order and with one shift, are a *block*: within it nothing
-//! has changed. Only where the bounds of two blocks overlap is the original read again, onto a map of what lies on top.
+//! Spans that an output prints in their old order and with one shift can be a *block*: within it nothing has
+//! changed. Only where the bounds of two blocks overlap is the original read again, onto a map of what lies on top.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 
 use seqguard_geometry::{Rect, Vec2, Vec3};
@@ -43,7 +43,10 @@ pub fn all_kept(
     records: &[Record],
     destinations: &[Option<Destination>],
 ) -> Result<(), Flaw> {
-    let blocks = blocks(destinations);
+    // A file that goes back and forth between its objects has far fewer blocks if each is one object's.
+    let count = |blocks: &Vec<usize>| blocks.iter().copied().max();
+    let blocks =
+        std::cmp::min_by_key(blocks(destinations, |_| None), blocks(destinations, |span| records[span].label), count);
     let zones = contested_zones(records, &blocks);
     let all = zones.iter().fold(Rect::EMPTY, |all, zone| all.union(*zone));
     let area = all.intersection(reader.setup.printer.bed.bounds().grown(10.0));
@@ -57,7 +60,9 @@ pub fn all_kept(
         }
         let is_in_span = records.get(span).is_some_and(|record| record.lines.contains(&step.line));
         let role = Role::of(&machine.state);
-        if !(step.extrudes && is_in_span && step.call.is_none()) || role == Role::Adhesion {
+        // Whether the tower stands is tested apart.
+        if !(step.extrudes && is_in_span && step.call.is_none()) || role == Role::Adhesion || records[span].is_of_tower
+        {
             return Ok(());
         }
         let zone = zones[map.blocks[span]];
@@ -67,17 +72,24 @@ pub fn all_kept(
     Ok(())
 }
 
-/// The number of each span's block. All that is left out is block 0.
-fn blocks(destinations: &[Option<Destination>]) -> Vec<usize> {
+/// The number of each span's block. All that is left out is block 0. A span with a label goes on with that label's block,
+/// and one without with the block of the span before it.
+fn blocks(destinations: &[Option<Destination>], label: impl Fn(usize) -> Option<u64>) -> Vec<usize> {
     let mut printed: Vec<(usize, Destination)> =
         destinations.iter().enumerate().filter_map(|(span, to)| Some((span, (*to)?))).collect();
     printed.sort_by_key(|(_, to)| (to.plate, to.turn));
-    let mut blocks = vec![0; destinations.len()];
-    let goes_on = |(earlier, one): &(usize, Destination), (later, other): &(usize, Destination)| {
-        earlier < later && one.plate == other.plate && one.by == other.by
-    };
-    for (block, members) in (1..).zip(printed.chunk_by(goes_on)) {
-        members.iter().for_each(|(span, _)| blocks[*span] = block);
+    let (mut blocks, mut count) = (vec![0; destinations.len()], 0);
+    let (mut last_of_label, mut last) = (HashMap::new(), None::<(usize, Destination)>);
+    for (span, to) in printed {
+        let before = match label(span) {
+            Some(label) => last_of_label.get(&label).copied(),
+            None => last,
+        };
+        let before = before.filter(|(earlier, other)| *earlier < span && (other.plate, other.by) == (to.plate, to.by));
+        count += usize::from(before.is_none());
+        blocks[span] = before.map_or(count, |(earlier, _)| blocks[earlier]);
+        last = Some((span, to));
+        label(span).into_iter().for_each(|label| _ = last_of_label.insert(label, (span, to)));
     }
     blocks
 }
@@ -85,7 +97,7 @@ fn blocks(destinations: &[Option<Destination>]) -> Vec<usize> {
 /// For each block, the bounds of where it may meet another.
 fn contested_zones(records: &[Record], blocks: &[usize]) -> Vec<Rect> {
     let mut bounds = vec![Rect::EMPTY; blocks.iter().max().map_or(0, |last| last + 1)];
-    for (record, &block) in records.iter().zip(blocks) {
+    for (record, &block) in records.iter().zip(blocks).filter(|(record, _)| !record.is_of_tower) {
         bounds[block] = bounds[block].union(record.bounds.grown(TOUCHES));
     }
     let zone = |own: usize| {

@@ -44,6 +44,8 @@ pub enum Flaw {
          does under [macros] in the config."
     )]
     UnknownHeight { line: u64 },
+    #[error("the wipe tower would have nothing to stand on at line {line}. Print the job as it is.")]
+    TowerFalls { line: u64 },
     #[error("a nozzle would stay hot after the job. Switch off each heater in the slicer's end code.")]
     LeftHot,
     #[error("filament would be fed into a nozzle that is not hot. Wait for it in the slicer's tool change G-code.")]

@@ -11,8 +11,10 @@ use super::push::Pushes;
 use super::reading::{Call, Reader, Step};
 use super::record::{Arrival, Record, Recorder};
 use super::tool_changes::ToolChanges;
-use super::{Flaw, ON_THE_BED};
+use super::tower::Deposit;
+use super::{Claim, Flaw, ON_THE_BED, Span};
 use crate::machine::{Machine, State};
+use crate::read::Feature;
 
 /// An extrusion this much lower than the last begins another object.
 const DESCENT: f64 = 1.0;
@@ -33,6 +35,8 @@ pub struct Ledger {
     /// One for each entry.
     pub records: Vec<Record>,
     pub custom: CustomExtrusions,
+    /// For each of the claim's fillers.
+    pub fillers: Vec<Deposit>,
     pub tool_changes: ToolChanges,
     pub pushes: Pushes,
     /// How many nozzles it leaves heated.
@@ -42,19 +46,21 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    /// `entries` are in the file's order. `prime` are the lines that may add a loop to prime the nozzle.
-    pub fn read(reader: Reader, file: &File, entries: &[Entry], prime: Range<u64>) -> Result<Self, Flaw> {
+    /// `entries` are in the file's order. `claim` has the lines that may prime the nozzle or fill the tower.
+    pub fn read(reader: Reader, file: &File, entries: &[Entry], claim: &Claim) -> Result<Self, Flaw> {
         let printer = reader.setup.printer;
         let mut keeper = Keeper {
             ledger: Self {
                 records: Vec::with_capacity(entries.len()),
-                custom: CustomExtrusions::new(prime),
+                custom: CustomExtrusions::new(claim.prime.clone()),
+                fillers: vec![Deposit::NONE; claim.fillers.len()],
                 tool_changes: ToolChanges::new(printer.bed.bounds()),
                 pushes: Pushes::new(printer),
                 left_hot: 0,
                 feeds_cold: false,
             },
             ahead: entries.iter(),
+            fillers: &claim.fillers,
             recorder: None,
             arrival: Arrival::default(),
             lowest_targets: BTreeMap::new(),
@@ -83,6 +89,7 @@ impl Ledger {
 struct Keeper<'a> {
     ledger: Ledger,
     ahead: std::slice::Iter<'a, Entry<'a>>,
+    fillers: &'a [Span],
     /// For the span that holds the present line, or else the next.
     recorder: Option<Recorder<'a>>,
     arrival: Arrival,
@@ -135,7 +142,8 @@ impl Keeper<'_> {
     fn arrive(&mut self, step: &Step, state: &State) {
         let Some(recorder) = &mut self.recorder else { return };
         let mut arrival = std::mem::take(&mut self.arrival);
-        let has_changed_tool = self.ledger.tool_changes.end_gap(arrival.surplus);
+        let has_changed_tool =
+            self.ledger.tool_changes.end_gap(arrival.surplus, state.annotations.feature == Feature::Tower);
         if has_changed_tool {
             arrival.surplus = 0.0;
         }
@@ -168,6 +176,13 @@ impl Keeper<'_> {
         }
         if self.last_z.is_some() && step.call.is_none() && step.moves.iter().any(|part| part.fed > 0.0) {
             self.ledger.feeds_cold |= state.hotend().target.is_some_and(|target| target < MELTS);
+        }
+        let filler = self.fillers.partition_point(|filler| filler.written.end <= step.line);
+        if step.extrudes && self.fillers.get(filler).is_some_and(|filler| filler.written.contains(&step.line)) {
+            self.ledger.fillers[filler].add(step);
+            self.ledger.tool_changes.end_gap(0.0, false);
+            (self.arrival, self.last_z) = (Arrival::default(), Some(state.motion.at.z));
+            return Ok(());
         }
         self.ledger.tool_changes.take(step, state);
         self.ledger.pushes.take(step);

@@ -15,8 +15,9 @@ mod record;
 #[cfg(test)]
 mod tests;
 mod tool_changes;
+mod tower;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::ops::Range;
 
@@ -54,6 +55,10 @@ pub struct Claim {
     pub skirts: Vec<(usize, Range<u64>)>,
     /// Lines of the output that prime the nozzle in place of a skirt.
     pub prime: Range<u64>,
+    /// Parts of the first original's wipe tower whose lines are laid by another tool, without their tool change.
+    pub fillers: Vec<Span>,
+    /// The lines there of the parts of that tower that are left out.
+    pub unused_tower: Vec<Range<u64>>,
 }
 
 /// A rewritten file.
@@ -88,7 +93,7 @@ pub fn verify(originals: &[&File], outputs: &[Output], setup: Setup, firmware: F
 /// An original, read.
 struct Original {
     ledger: Ledger,
-    /// For each of the ledger's records; `None` for a skirt that is left out.
+    /// For each of the ledger's records; `None` for a skirt or a part of the tower that is not printed as it was.
     destinations: Vec<Option<Destination>>,
 }
 
@@ -106,6 +111,9 @@ impl Original {
                 spans.map(|(turn, span)| (span.original.clone(), Some(Destination { plate, turn, by: span.by }))),
             );
         }
+        let own_claims = outputs.iter().map(|output| output.claim).filter(|_| job == 0);
+        let replaced: Vec<Range<u64>> = own_claims.flat_map(tower::replaced).collect();
+        parts.extend(replaced.iter().map(|lines| (lines.clone(), None)));
         parts.sort_by_key(|(lines, _)| lines.start);
         if let Some(pair) = parts.windows(2).find(|pair| pair[1].0.start < pair[0].0.end) {
             return Err(Flaw::Repeated { line: pair[1].0.start });
@@ -113,9 +121,12 @@ impl Original {
         let (lines, destinations): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         let entries: Vec<Entry> =
             lines.into_iter().map(|lines| Entry { lines, by: Vec2::ZERO, original: None }).collect();
-        let ledger = Ledger::read(reader, file, &entries, 0..0)?;
+        let ledger = Ledger::read(reader, file, &entries, &Claim::default())?;
         let mut dropped = ledger.records.iter().zip(&destinations).filter(|(_, destination)| destination.is_none());
-        match dropped.find(|(record, _)| !record.may_be_skirt) {
+        let replaced: HashSet<Range<u64>> = replaced.into_iter().collect();
+        let may_go =
+            |record: &Record| if replaced.contains(&record.lines) { record.is_of_tower } else { record.may_be_skirt };
+        match dropped.find(|(record, _)| !may_go(record)) {
             Some((record, _)) => Err(Flaw::Lost { line: record.first_line }),
             None => Ok(Self { ledger, destinations }),
         }
@@ -134,7 +145,10 @@ fn verify_plate(reader: Reader, jobs: &[Original], output: &Output, plate: usize
     let entries: Vec<Entry> = (spans.iter().zip(&originals))
         .map(|(span, original)| Entry { lines: span.written.clone(), by: span.by, original: Some(original) })
         .collect();
-    let ledger = Ledger::read(reader, output.file, &entries, output.claim.prime.clone())?;
+    let ledger = Ledger::read(reader, output.file, &entries, output.claim)?;
+    if let Some(frame) = jobs.first() {
+        tower::stands(output.claim, &ledger.fillers, |span| frame.record(span))?;
+    }
 
     // A later plate, or a job that is joined on, begins with whatever filament is loaded by then.
     let mut earlier_changes = BTreeMap::new();

@@ -10,6 +10,7 @@ use seqguard_geometry::{Rect, Vec2};
 use super::Flaw;
 use super::conditions::{self, Conditions, DIFFERENCES};
 use super::reading::{Role, Step, is_labelled, nozzle_path};
+use super::tower::Deposit;
 use crate::machine::{Family, Machine, State};
 use crate::read::Feature;
 
@@ -62,6 +63,11 @@ pub struct Record {
     /// Around what it prints, less skirts and brims, where the original prints it.
     pub bounds: Rect,
     pub may_be_skirt: bool,
+    /// All of it is of a wipe tower, and what it lays there.
+    pub is_of_tower: bool,
+    pub deposit: Deposit,
+    /// Stands for the label that it begins in.
+    pub label: Option<u64>,
     /// The tool that begins it, and the changes of its filament so far. A brim takes its object's, and has `None`.
     pub filament: Option<(u8, u32)>,
     /// A purge line that it crosses.
@@ -97,6 +103,9 @@ impl<'a> Recorder<'a> {
             lines,
             bounds: Rect::EMPTY,
             may_be_skirt: true,
+            is_of_tower: true,
+            deposit: Deposit::NONE,
+            label: None,
             filament: None,
             on_purge_line: None,
             descends_blindly: false,
@@ -121,6 +130,16 @@ impl<'a> Recorder<'a> {
     pub fn begin(&mut self, line: u64, state: &State, arrival: Arrival) {
         let (record, tool) = (&mut self.record, state.motion.tool);
         (record.first_line, record.arrival) = (line, arrival);
+        record.label = match state.annotations.feature {
+            Feature::Tower => Some(0),
+            _ => state
+                .annotations
+                .labels
+                .open
+                .iter()
+                .min_by_key(|label| label.style)
+                .map(|label| super::reading::hash(&label.id)),
+        };
         let is_brim = matches!(state.annotations.feature, Feature::SkirtOrBrim | Feature::Brim);
         record.filament = (!is_brim).then(|| (tool, state.outputs.tool(tool).filament));
         record.acceleration = conditions::last_setting(state, Family::Acceleration);
@@ -152,6 +171,10 @@ impl<'a> Recorder<'a> {
             *sum += weight * value;
         }
         record.count += 1;
+        record.is_of_tower &= state.annotations.feature == Feature::Tower;
+        if record.is_of_tower {
+            record.deposit.add(step);
+        }
         if Role::of(state) != Role::Adhesion {
             record.bounds = record.bounds.union(bounds);
             record.may_be_skirt &= state.annotations.feature == Feature::Unmarked && !is_labelled(state);

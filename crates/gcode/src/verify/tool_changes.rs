@@ -76,8 +76,10 @@ impl ToolChanges {
     }
 
     /// An extrusion of a span has come, after `surplus` on the spot. Returns whether the gap has changed the tool.
-    pub fn end_gap(&mut self, surplus: f64) -> bool {
+    /// To go on with a purge on the tower is part of a script.
+    pub fn end_gap(&mut self, surplus: f64, is_purge: bool) -> bool {
         let has_changed = !self.changes.is_empty();
+        self.acts.extend((has_changed && is_purge).then(|| hash("purges on the tower")));
         // The start code takes up its tools in a way of its own.
         if !std::mem::replace(&mut self.has_begun, true) {
             self.changes.clear();

@@ -62,6 +62,11 @@ pub struct Retraction {
     pub in_firmware: bool,
 }
 
+impl Retraction {
+    /// Filament that is drawn back further than this has left the hotend.
+    pub const UNLOADED: f64 = 15.0;
+}
+
 impl Motion {
     /// Where the head is.
     #[inline]

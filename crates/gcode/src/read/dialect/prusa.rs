@@ -28,6 +28,7 @@ pub(super) static DIALECT: Dialect = Dialect {
         ("LAYER_CHANGE", Exactly(Marker::Layer)),
         ("TYPE:", With(|name| Some(Marker::Feature(Feature::named(name))))),
         ("CP TOOLCHANGE START", Starts(Marker::Feature(Feature::Tower))),
+        ("CP TOOLCHANGE WIPE", Exactly(Marker::Loaded)),
         ("WIPE_START", Exactly(Marker::Wipe(true))),
         ("WIPE_END", Exactly(Marker::Wipe(false))),
         ("printing object ", With(|id| Some(Marker::open(LabelStyle::Comment, id)))),

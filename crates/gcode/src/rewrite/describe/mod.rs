@@ -24,7 +24,7 @@ pub struct Description {
     area: Option<Rect>,
     top: f64,
     reach: ProbeReach,
-    /// The job went layer by layer.
+    /// The job went layer by layer, and now prints one object after another.
     was_interleaved: bool,
 }
 
@@ -41,10 +41,10 @@ impl Description {
             relisting: Relisting::new(Box::new(objects::ObjectList::new(itinerary)), is_renamed),
             definitions: objects::definitions(itinerary),
             progress: progress::Progress::new(itinerary),
-            area: (!all_stay || itinerary.objects.len() != first.job.groups.len()).then_some(area),
+            area: (!all_stay || itinerary.placed().count() != first.job.groups.len()).then_some(area),
             top: itinerary.visits.iter().map(|visit| visit.piece().amount.top).fold(0.0, f64::max),
             reach: ProbeReach::new(itinerary.frame.probe_reach(), itinerary.frame.source.setup.printer.bed.bounds()),
-            was_interleaved: itinerary.is_interleaved,
+            was_interleaved: itinerary.is_interleaved && itinerary.by_height.is_none(),
         })
     }
 

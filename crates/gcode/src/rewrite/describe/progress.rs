@@ -30,11 +30,13 @@ pub struct Progress {
 impl Progress {
     pub fn new(itinerary: &Itinerary) -> Self {
         let amounts = || itinerary.visits.iter().map(|visit| visit.piece().amount);
-        let total_seconds = amounts().map(|amount| amount.seconds).sum::<f64>().max(1e-9);
+        let total_seconds =
+            itinerary.visits.iter().map(|visit| visit.piece().amount.seconds + visit.dwell).sum::<f64>().max(1e-9);
         let filament = itinerary.fixed.filament + amounts().map(|amount| amount.filament).sum::<f64>();
-        let is_whole = itinerary
-            .placed()
-            .all(|(placed, _)| placed.rename.is_none() && placed.job.groups.len() == itinerary.objects.len());
+        let is_whole = itinerary.by_height.is_none()
+            && itinerary
+                .placed()
+                .all(|(placed, _)| placed.rename.is_none() && placed.job.groups.len() == itinerary.objects.len());
         let job = &itinerary.frame.total;
         let start_seconds: f64 = itinerary
             .frame
@@ -61,7 +63,7 @@ impl Progress {
 
     pub fn enter(&mut self, visit: &Visit, stop: &Stop) {
         let piece = visit.piece();
-        self.seconds += self.piece.2;
+        self.seconds += self.piece.2 + visit.dwell;
         self.piece = (piece.start.offset, piece.end.offset, piece.amount.seconds);
         self.layer += u32::from(visit.begins_layer);
         (self.object_layers, self.has_begun) = (stop.layers, true);

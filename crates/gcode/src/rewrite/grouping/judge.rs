@@ -37,6 +37,8 @@ pub(super) struct Judge<'s> {
     pub brim_width: f64,
     /// The job is known to print a single object.
     pub is_one_object: bool,
+    /// No object will move, so what they share can stay.
+    pub is_in_place: bool,
 }
 
 /// A path, as far as it is judged.

@@ -8,6 +8,7 @@ mod sorting;
 use seqguard_geometry::{Convex, Rect, Stack, Vec2};
 
 use self::judge::Judge;
+pub(super) use self::paths::Collect;
 use self::sorting::Sorting;
 use super::describe::ProbeReach;
 use super::follower::{Follower, Mark};
@@ -35,6 +36,10 @@ pub(super) enum Owner {
     Bed,
     /// A skirt round several objects, which has no place once they are printed apart.
     Nobody,
+    /// A skirt, a brim or a support of several objects that all stay where they are.
+    Everybody,
+    /// A wipe tower beside such objects.
+    Tower,
 }
 
 /// An object with all that belongs to it.
@@ -83,7 +88,16 @@ pub struct Grouped<'a> {
 
 impl<'a> Survey<'a> {
     /// Sorts the pieces into objects. With `as_one`, the job is known to print a single object.
-    pub fn group(mut self, as_one: bool) -> Result<Grouped<'a>> {
+    pub fn group(self, as_one: bool) -> Result<Grouped<'a>> {
+        self.sort_pieces(as_one, false)
+    }
+
+    /// The same for objects that will all stay where they are, and so can keep what they share.
+    pub fn group_in_place(self) -> Result<Grouped<'a>> {
+        self.sort_pieces(false, true)
+    }
+
+    fn sort_pieces(mut self, as_one: bool, is_in_place: bool) -> Result<Grouped<'a>> {
         let has_shape = |id: &usize| self.shapes.get(*id).is_some_and(|shape| !shape.finish().footprint.is_empty());
         let ids: Vec<usize> = self.objects.real().map(usize::from).filter(has_shape).collect();
         let stacks: Vec<Stack> = ids.iter().map(|&id| self.shapes[id].finish()).collect();
@@ -116,6 +130,7 @@ impl<'a> Survey<'a> {
             first_layer: self.first_layer.as_ref().map(|mark| mark.offset),
             brim_width: 0.0,
             is_one_object: as_one,
+            is_in_place,
         };
         judge.brim_width = self.brim_width(&pieces, &judge)?;
         let (mut sorting, mut follower, mut previous) =
@@ -126,8 +141,12 @@ impl<'a> Survey<'a> {
             .for_each(|step| sorting.avoid(step.from.xy() + step.nozzle, step.to.xy() + step.nozzle));
         for (index, piece) in pieces.into_iter().enumerate() {
             if let Some(group) = firm[index] {
-                sorting.take_firm(piece, group);
+                sorting.take_whole(piece, Owner::Group(group));
                 previous = Some(group);
+                continue;
+            }
+            if is_in_place && sorting.is_of_tower(&piece) {
+                sorting.take_whole(piece, Owner::Tower);
                 continue;
             }
             // Above the bed, in a job that is already sequential, it can only be the object being printed.
@@ -240,7 +259,7 @@ impl Grouped<'_> {
     pub(super) fn bounds_of(&self, piece: usize) -> Rect {
         match self.owners[piece] {
             Owner::Group(group) => self.groups[group].stack.footprint.bounds(),
-            Owner::Bed | Owner::Nobody => self.survey.pieces[piece].amount.bounds,
+            _ => self.survey.pieces[piece].amount.bounds,
         }
     }
 
@@ -251,6 +270,14 @@ impl Grouped<'_> {
         let is_own =
             |index: &usize| self.owners[*index] != Owner::Nobody && next_group(*index) == Some(&Owner::Group(group));
         (self.first..self.last).filter(is_own).collect()
+    }
+
+    /// The layer that a group's piece is printed in. A brim that comes long before its object joins its first layer.
+    pub(super) fn layer_of(&self, index: usize, group: usize) -> Option<u64> {
+        let pieces = &self.survey.pieces;
+        let own = (index..self.last).filter(|&next| next == index || self.owners[next] == Owner::Group(group));
+        let mut level = own.take_while(|&next| (pieces[next].amount.top - pieces[index].amount.top).abs() < 0.01);
+        pieces[level.find(|&next| !pieces[next].is_loose).unwrap_or(index)].layer
     }
 
     /// In a layer-by-layer job, a pause or a change of filament serves all the objects at once.

@@ -37,7 +37,12 @@ impl<'s> Sorting<'s> {
     /// Takes one path of a piece. `likely` are the groups that it can belong to.
     pub fn take(&mut self, piece: &Piece, path: Vec<Stroke>, likely: &[usize]) -> Result<()> {
         let has_begun = self.sorted.last().is_some_and(|(_, owner)| *owner != Owner::Bed);
-        let judgement = self.judge.judge(&path, likely, has_begun)?;
+        let judgement = match self.judge.judge(&path, likely, has_begun) {
+            Ok(Judgement::ByStroke | Judgement::Whole(Owner::Nobody)) | Err(_) if self.judge.is_in_place => {
+                Judgement::Whole(Owner::Everybody)
+            }
+            judged => judged?,
+        };
         let is_shared = matches!(judgement, Judgement::ByStroke);
         let mut breaks = std::mem::replace(&mut self.was_shared, is_shared);
         for stroke in path {
@@ -56,10 +61,16 @@ impl<'s> Sorting<'s> {
         if self.sorted.len() > MOST_PIECES { Err(too_many_pieces()) } else { Ok(()) }
     }
 
-    /// Takes a piece that is not loose.
-    pub fn take_firm(&mut self, mut piece: Piece, group: usize) {
+    /// What the start code primes on the way to the tower is no part of it.
+    pub fn is_of_tower(&self, piece: &Piece) -> bool {
+        piece.start.state.annotations.feature == Feature::Tower
+            && self.judge.first_layer.is_none_or(|layer| piece.start.offset >= layer)
+    }
+
+    /// Takes a piece that has a single owner.
+    pub fn take_whole(&mut self, mut piece: Piece, owner: Owner) {
         piece.follows_trouble |= std::mem::take(&mut self.was_shared);
-        self.sorted.push((piece, Owner::Group(group)));
+        self.sorted.push((piece, owner));
     }
 
     fn learn_skirt(&mut self, stroke: &Stroke) {
@@ -89,7 +100,7 @@ impl<'s> Sorting<'s> {
             match owner {
                 Owner::Group(group) => self.shapes[group].add_segment(step.from, step.to),
                 Owner::Bed => self.avoid(step.from.xy(), step.to.xy()),
-                Owner::Nobody => {}
+                Owner::Nobody | Owner::Everybody | Owner::Tower => {}
             }
         }
         amount.seconds = piece.amount.seconds * amount.filament / piece.amount.filament;

@@ -5,7 +5,7 @@ use seqguard_geometry::Rect;
 use super::{Result, RewriteError, Writer};
 use crate::machine::State;
 use crate::machine::state::Retraction;
-use crate::read::Line;
+use crate::read::{Line, after};
 use crate::rewrite::follower::{Kind, Mark, Step};
 use crate::rewrite::gap::{self, CustomGcode, Surroundings};
 use crate::rewrite::itinerary::Visit;
@@ -24,6 +24,8 @@ pub(super) struct Gap {
     goes_away: bool,
     changes_tool: bool,
     extra_prime: f64,
+    /// It calls a macro that moves the head, or may.
+    may_park: bool,
 }
 
 /// How much of a gap is copied.
@@ -32,6 +34,8 @@ pub(super) enum Share {
     Whole,
     WithoutToolChange,
     OnlyToolChange,
+    /// It has run once and must not again, so it only tells of its layer.
+    OnlyLayer,
 }
 
 /// One thing to do on the way to a piece.
@@ -47,9 +51,13 @@ impl Leg {
         matches!(self, Self::Copy(gap, share) if gap.goes_away && gap.keeps_verbatim(*share))
     }
 
+    pub fn may_park(&self) -> bool {
+        matches!(self, Self::Copy(gap, share) if gap.may_park && *share != Share::OnlyLayer)
+    }
+
     pub fn changes_tool(&self) -> bool {
         match self {
-            Self::Copy(gap, share) => gap.changes_tool && *share != Share::WithoutToolChange,
+            Self::Copy(gap, share) => gap.changes_tool && gap.keeps_verbatim(*share),
             Self::Select(..) => true,
         }
     }
@@ -66,7 +74,7 @@ impl Leg {
 
 impl Gap {
     fn keeps_verbatim(&self, share: Share) -> bool {
-        !self.changes_tool || share != Share::WithoutToolChange
+        share != Share::OnlyLayer && (!self.changes_tool || share != Share::WithoutToolChange)
     }
 }
 
@@ -77,6 +85,10 @@ impl Writer<'_> {
         let mut legs = Vec::new();
         for &index in &visit.gaps {
             let gap = self.read_gap(visit, index)?;
+            if index != visit.index && self.itinerary.by_height.as_ref().is_some_and(|it| it.stops.contains(&index)) {
+                legs.push(Leg::Copy(Box::new(gap), Share::OnlyLayer));
+                continue;
+            }
             let (from, to) = (gap.from.state.motion.tool, visit.survey.pieces[index].start.state.motion.tool);
             // A `T` for the tool in use may be the first that the printer gets.
             let is_needed = if from == to { index == visit.index || is_first } else { to == wanted };
@@ -94,11 +106,13 @@ impl Writer<'_> {
 
     /// By the scripts of the visit's job that are nearest to its piece.
     pub(super) fn tool_change(&mut self, visit: &Visit, from: u8, to: u8) -> Result<Vec<Leg>> {
-        let switches = match (&self.itinerary.objects[visit.object].placed, visit.survey.scripted_tool_change) {
+        // Within one plate, a script serves again for the same two filaments.
+        let scripted = visit.survey.scripted_tool_change.filter(|_| self.itinerary.by_height.is_none());
+        let switches = match (self.itinerary.objects[visit.object].job, scripted) {
             _ if from == to => Vec::new(),
             // Bambu's scripts hold the temperatures and the flushing of one moment of the job.
             (_, Some(line)) => return Err(tool_change::missing(line)),
-            (Some(placed), None) => placed.job.tool_changes.route(from, to, visit.index)?,
+            (Some(job), None) => job.tool_changes.route(from, to, visit.index)?,
             (None, None) => vec![Switch::Bare(to, None)],
         };
         let leg = |switch| match switch {
@@ -112,13 +126,13 @@ impl Writer<'_> {
         let (survey, around) = (visit.survey, self.surroundings(visit, index));
         let (from, end) = self.gap(survey, index);
         let wipe_end = survey.wipe_end(&mut self.reader, index, &from)?;
-        let CustomGcode { park, extra_prime } =
+        let CustomGcode { park, extra_prime, may_park } =
             gap::custom_gcode(&survey.source, &mut self.reader, &wipe_end, end, &around)?;
         let script = match survey.pieces[index].follows_tool_change {
             true => Script::find(survey, &mut self.reader, &wipe_end, end)?,
             false => None,
         };
-        let is_displaced = self.itinerary.objects[visit.object].placed.is_some();
+        let is_displaced = self.itinerary.objects[visit.object].job.is_some();
         if let Some(line) = script.as_ref().and_then(|script| script.positioning_line).filter(|_| is_displaced) {
             return Err(RewriteError::Unfaithful(format!(
                 "the tool change on line {line} gives a position to a macro that cannot be read, which would be wrong \
@@ -130,14 +144,14 @@ impl Writer<'_> {
             (if one.0.offset < other.0.offset { one.0 } else { other.0 }, one.1.max(other.1))
         };
         let verbatim = park.into_iter().chain(script.map(|script| (script.start, script.end))).reduce(both);
-        Ok(Gap { index, from, end, verbatim, goes_away, changes_tool, extra_prime })
+        Ok(Gap { index, from, end, verbatim, goes_away, changes_tool, extra_prime, may_park })
     }
 
     fn surroundings(&self, visit: &Visit, gap: usize) -> Surroundings {
         let itinerary = self.itinerary;
         let (pieces, bed) = (&visit.survey.pieces, visit.survey.source.setup.printer.bed.bounds());
-        let near = |index: usize, mark: &Mark| match &itinerary.objects[visit.object].placed {
-            Some(placed) => gap::neighbourhood(placed.job.bounds_of(index), bed),
+        let near = |index: usize, mark: &Mark| match itinerary.objects[visit.object].job {
+            Some(job) => gap::neighbourhood(job.bounds_of(index), bed),
             None => gap::neighbourhood(Rect::around([mark.state.motion.at.xy()]), bed),
         };
         let before = gap.checked_sub(1).map_or(Rect::EMPTY, |before| near(before, &pieces[before].end));
@@ -175,6 +189,7 @@ impl Writer<'_> {
             let step = self.reader.run(line, &mut ())?;
             match step.kind {
                 Kind::Label | Kind::Feature => {}
+                _ if share == Share::OnlyLayer => self.pass_if_of_layer(line, &step)?,
                 Kind::Layer if share == Share::OnlyToolChange => {}
                 Kind::Tool if share == Share::WithoutToolChange => {}
                 _ if is_verbatim && start.is_some() => self.copy_verbatim(line, &step, floor)?,
@@ -188,6 +203,15 @@ impl Writer<'_> {
             Ok(true)
         })?;
         if start.is_some() { self.retract() } else { Ok(()) }
+    }
+
+    /// Copies the comments that say which layer it is, and the commands that count it.
+    fn pass_if_of_layer(&mut self, line: Line, step: &Step) -> Result<()> {
+        const OPENINGS: [&str; 6] =
+            [";Z:", ";HEIGHT:", "; Z_HEIGHT:", "; LAYER_HEIGHT:", "M73 ", "SET_PRINT_STATS_INFO "];
+        let is_of_layer =
+            step.kind == Kind::Layer || OPENINGS.iter().any(|opening| after(line.text, opening).is_some());
+        if is_of_layer { self.pass(line) } else { Ok(()) }
     }
 
     /// A script counts on the tool that it takes up being as hot as the job had it by then.

@@ -31,8 +31,15 @@ impl Writer<'_> {
     /// Has the printer run the line that was appended from `start` on.
     fn follow(&mut self, start: usize) -> Result<()> {
         let raw = &self.buffer[start..];
-        if !raw.is_empty() {
-            self.printer.run(Line { text: raw.trim_ascii_end(), raw }, &mut ())?;
+        let line = Line { text: raw.trim_ascii_end(), raw };
+        match &mut self.meter {
+            _ if raw.is_empty() => {}
+            Some(meter) => {
+                self.printer.run(line, meter)?;
+                meter.tally.tool_changes +=
+                    usize::from(self.printer.before().tool != self.printer.machine.state.motion.tool);
+            }
+            None => _ = self.printer.run(line, &mut ())?,
         }
         self.flush_if_full()
     }

@@ -3,6 +3,7 @@
 mod between;
 mod copy;
 mod priming;
+mod tower;
 mod travel;
 
 use std::io::Write;
@@ -13,11 +14,12 @@ use super::describe::Description;
 use super::follower::{Follower, Kind, Mark};
 use super::gap;
 use super::grouping::Owner;
-use super::itinerary::{Itinerary, Visit};
+use super::itinerary::{Itinerary, Manner, Visit};
 use super::origins::Origins;
 use super::restore::{self, Wait};
 use super::source::END;
 use super::survey::{Piece, Survey};
+use super::tally::{Meter, Tally};
 use super::{Result, RewriteError};
 use crate::machine::Motion;
 use crate::machine::state::{Outputs, Retraction};
@@ -33,6 +35,9 @@ const CLEARANCE: f64 = 2.0;
 /// Likewise above the object itself, on a travel within it.
 const HOP: f64 = 0.4;
 
+/// A visit waits for a nozzle that is too cool, or too warm by more than this many degrees.
+const WARM: f64 = 15.0;
+
 /// What there is to say of a file that has been written.
 pub struct Written {
     /// What the user should know of it.
@@ -41,6 +46,8 @@ pub struct Written {
     pub claim: Claim,
     /// For messages about its lines.
     pub origins: Origins,
+    /// Its figures, if it is printed by height.
+    pub tally: Option<Tally>,
 }
 
 /// Writes the file, with `comment` after its start code.
@@ -58,17 +65,20 @@ pub fn write(itinerary: &Itinerary, comment: Option<&str>, out: &mut dyn Write) 
         object_top: 0.0,
         is_away: false,
         warnings: Vec::new(),
-        claim: Claim { skirts: skirts(itinerary), ..Claim::default() },
+        claim: Claim { skirts: skirts(itinerary), unused_tower: tower::unused(itinerary), ..Claim::default() },
+        meter: None,
         origins: Origins::default(),
     };
     writer.start_code(comment)?;
+    writer.meter = itinerary.by_height.as_ref().map(|by_height| Meter::new(by_height.copied, frame.source.setup));
     let mut previous = None;
     for visit in &itinerary.visits {
         writer.visit(previous.replace(visit), visit)?;
     }
+    let tally = writer.meter.take().map(|meter| meter.tally);
     writer.end_code(previous)?;
     writer.out.write_all(&writer.buffer)?;
-    Ok(Written { warnings: writer.warnings, claim: writer.claim, origins: writer.origins })
+    Ok(Written { warnings: writer.warnings, claim: writer.claim, origins: writer.origins, tally })
 }
 
 fn skirts(itinerary: &Itinerary) -> Vec<(usize, std::ops::Range<u64>)> {
@@ -101,6 +111,7 @@ struct Writer<'w> {
     warnings: Vec<String>,
     claim: Claim,
     origins: Origins,
+    meter: Option<Meter>,
 }
 
 impl Writer<'_> {
@@ -138,14 +149,16 @@ impl Writer<'_> {
         if !is_same_object {
             self.object_top = 0.0;
         }
-        let from = if visit.keeps_gap {
-            self.gap(visit.survey, visit.index).0
+        if let Manner::Filler { flow } = visit.manner {
+            self.fill_tower(previous, visit, flow)?;
+        } else if visit.keeps_gap {
+            self.copy(visit, &self.gap(visit.survey, visit.index).0)?;
         } else {
             self.leave(previous)?;
             self.approach(previous, visit, is_same_object)?;
-            piece.start.clone()
-        };
-        self.copy(visit, &from)?;
+            self.copy(visit, &piece.start)?;
+        }
+        self.meter.iter_mut().for_each(Meter::pause);
         self.tallest = self.tallest.max(piece.amount.top);
         self.object_top = self.object_top.max(piece.amount.top);
         Ok(())
@@ -153,9 +166,12 @@ impl Writer<'_> {
 
     /// Ends a piece as the job did, with its retraction and its wipe, and closes its labels.
     fn leave(&mut self, visit: Option<&Visit>) -> Result<()> {
-        if let Some(visit) = visit {
-            let (start, _) = visit.survey.gap_before(visit.index + 1);
-            let wipe_end = visit.survey.wipe_end(&mut self.reader, visit.index + 1, &start)?;
+        if let Some(visit) = visit.filter(|visit| !visit.is_filler()) {
+            let (start, end) = visit.survey.gap_before(visit.index + 1);
+            let wipe_end = match visit.manner {
+                Manner::Unloading if end != END => self.end_of_unloading(visit.survey, &start, end)?,
+                _ => visit.survey.wipe_end(&mut self.reader, visit.index + 1, &start)?,
+            };
             self.copy_wipe(visit, &start, &wipe_end)?;
         }
         self.retract()?;
@@ -171,8 +187,14 @@ impl Writer<'_> {
         let target = start.state.motion.at + visit.by.at_height(0.0);
         let legs = self.legs(visit, previous.is_none())?;
         let (goes_away, changes_tool) = (legs.iter().any(Leg::goes_away), legs.iter().any(Leg::changes_tool));
-        let is_local =
-            is_same_object && !goes_away && !changes_tool && previous.is_some_and(|previous| previous.by == visit.by);
+        // Each object runs the layer's macros. They may park the head, where others now stand taller.
+        let may_park =
+            self.itinerary.by_height.is_some() && self.tallest > self.object_top && legs.iter().any(Leg::may_park);
+        let is_local = is_same_object
+            && !goes_away
+            && !changes_tool
+            && !may_park
+            && previous.is_some_and(|previous| previous.by == visit.by);
         let height =
             if is_local { self.object_top.max(target.z) + HOP } else { self.tallest.max(target.z) + CLEARANCE };
         let primes = if previous.is_none() { &self.itinerary.primes[..] } else { &[] };
@@ -215,6 +237,13 @@ impl Writer<'_> {
     fn wait_before(&self, previous: Option<&Visit>, visit: &Visit, before: &Outputs) -> Wait {
         let (wanted, is_placed) = (&visit.piece().start.state, self.itinerary.objects[visit.object].placed.is_some());
         let z = wanted.motion.at.z;
+        if let Some(previous) = previous.filter(|_| self.itinerary.by_height.is_some()) {
+            let tool = wanted.motion.tool;
+            let targets = before.tool(tool).hotend.target.zip(wanted.hotend().target);
+            let is_off =
+                previous.object != visit.object && targets.is_some_and(|(now, then)| then > now || now > then + WARM);
+            return Wait::needed(before, &wanted.outputs, tool).max(if is_off { Wait::Nozzle } else { Wait::None });
+        }
         let waits_for_all = match previous {
             Some(previous) if is_placed => previous.object != visit.object,
             Some(previous) => previous.piece().end.state.motion.at.z > z + 0.25 && z < 1.0,
@@ -269,7 +298,10 @@ impl Writer<'_> {
             own.motion.tool == wanted.motion.tool && !restore::heat_differs(&own.outputs, &wanted.outputs);
         match last {
             _ if is_as_in_job || own.outputs.tools().count() < 2 => Ok(()),
-            Some(last) if frame.custom.is_changing_tool() => {
+            Some(last)
+                if frame.custom.is_changing_tool()
+                    && !self.itinerary.by_height.as_ref().is_some_and(|it| it.has_tower) =>
+            {
                 let legs = self.tool_change(last, own.motion.tool, wanted.motion.tool)?;
                 legs.iter().try_for_each(|leg| self.run_leg(last.survey, leg))?;
                 self.settle_height()?;

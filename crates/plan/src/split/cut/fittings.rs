@@ -17,6 +17,8 @@ const LIP: f64 = 0.02;
 /// A seam has two dowels, so that the pieces cannot turn, and one more for each so many square millimetres.
 const AREA_PER_DOWEL: f64 = 10_000.0;
 const MOST_DOWELS: usize = 4;
+/// A seam gets no further dowel once holes take this share of a piece.
+const MOST_HOLLOW: f64 = 0.02;
 /// The most spots that are tested for one dowel or number.
 const MOST_TESTS: usize = 150;
 
@@ -93,6 +95,12 @@ impl Fitter<'_> {
             && self.surfaces[piece].surrounds(guard, frame)
     }
 
+    /// Whether one more hole would weaken a piece more than it helps.
+    fn is_riddled(&self, piece: usize, size: Size) -> bool {
+        let hollow = self.hollows[piece].iter().map(|hollow| hollow.volume).sum::<f64>() + size.hole(0.0).volume();
+        hollow > MOST_HOLLOW * self.surfaces[piece].volume
+    }
+
     fn dowels(&mut self, settings: &CutSettings) {
         for seam in self.seams {
             Size::all(settings.dowel, settings.clearance).find(|&size| self.pin(seam, size));
@@ -118,6 +126,9 @@ impl Fitter<'_> {
         let (mut chosen, wanted): (Vec<Vec2>, _) =
             (Vec::new(), MOST_DOWELS.min(2 + (seam.area / AREA_PER_DOWEL) as usize));
         while chosen.len() < if is_wide { wanted } else { 1 } {
+            if !chosen.is_empty() && seam.pieces.iter().any(|&piece| self.is_riddled(piece, size)) {
+                break;
+            }
             let others = if chosen.is_empty() { std::slice::from_ref(&deepest) } else { &chosen };
             let distance =
                 |spot: &Vec2| others.iter().map(|other| (*other - *spot).length()).fold(f64::INFINITY, f64::min);

@@ -8,6 +8,7 @@ $(function () {
         paused: "seqguard paused this print",
         next_plate: "The next plate is ready",
         override: "seqguard stands aside once",
+        by_height: "This job can be printed by height",
         arranged: "seqguard has looked at this model"
     };
 
@@ -34,7 +35,7 @@ $(function () {
             var body = $("<div class='seqguard-notice'>").css("overflow-wrap", "anywhere");
             var lines = [notice.reason, notice.mend_error && "No mended copy: " + notice.mend_error];
             if (outputs.length) {
-                lines.push((notice.kind === "arranged" ? "Plates: " : "Mended: ") + outputs.join(", "));
+                lines.push(({arranged: "Plates: ", by_height: "The copy: "}[notice.kind] || "Mended: ") + outputs.join(", "));
             } else if (notice.mending) {
                 lines.push("A mended copy is being worked out.");
             }
@@ -74,7 +75,7 @@ $(function () {
             var options = {
                 title: TITLES[notice.kind],
                 text: " ",
-                type: {refused: "error", paused: "error", arranged: "info", next_plate: "info"}[notice.kind] || "notice",
+                type: {refused: "error", paused: "error", arranged: "info", by_height: "info", next_plate: "info"}[notice.kind] || "notice",
                 hide: false,
                 width: "380px",
                 buttons: {closer: false, sticker: false}
