@@ -1,5 +1,6 @@
 //! `seqguard fix` as a user meets it.
 
+mod by_height;
 #[path = "../common/mod.rs"]
 mod common;
 mod faithful;
@@ -9,6 +10,7 @@ mod prints_well;
 mod replay;
 mod slicer;
 mod tools;
+mod tower;
 
 use serde_json::Value;
 

@@ -1,9 +1,11 @@
 //! `--by-height`: each object is printed as high as the head allows before the next.
 
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use seqguard_gcode::RESOLUTION;
-use seqguard_gcode::rewrite::{self, Grouped, Sliced, Survey, TowerBlock};
+use seqguard_gcode::rewrite::{self, Grouped, Sharing, Sliced, Survey, TowerBlock};
+use seqguard_gcode::verify::Flaw;
 use seqguard_geometry::{Stack, Vec2};
 use seqguard_plan::Budget;
 use seqguard_plan::by_height::{self, Block, Changer, Plate, Room, Schedule, Turn};
@@ -20,21 +22,13 @@ const GAP: f64 = RESOLUTION + 0.01;
 
 /// Leaves the objects where they stand, unless the request lets them move and that saves visits.
 pub(super) fn regroup(request: &Request, writer: &OutputWriter) -> Result<Candidate, RewriteFailure> {
-    let failure = |error| writer.failure(error);
-    let may_move = request.sequential && request.max_mend >= Mend::Move;
     let mut solver = Solver { request, budget: (request.budget)(), time: Duration::ZERO };
     let limit = solver.budget.remaining();
-    let job = Survey::of_objects(writer.source()?).and_then(Survey::group_in_place).map_err(failure)?;
-    let (sliced, shifts) = (Sliced::of(&job).map_err(failure)?, vec![Vec2::ZERO; job.groups.len()]);
-    let schedule = solver.schedule(&sliced, &shifts, if may_move { limit / 4 } else { limit }).ok_or_else(|| {
-        RewriteFailure::Unfaithful(
-            "it lacks the G-code for a change of tool that it needs. Print it as it is.".to_owned(),
-        )
-    })?;
-    if may_move && let Some(moved) = solver.moved(writer, schedule.cost(), limit / 4)? {
-        return Ok(moved);
+    match solver.regroup(writer, Sharing::Rafts, limit) {
+        // Supports of two objects have grown together.
+        Err(RewriteFailure::Flawed(Flaw::PulledApart { .. })) => solver.regroup(writer, Sharing::Supports, limit),
+        outcome => outcome,
     }
-    solver.write(writer, &job, &sliced, &schedule, &shifts)
 }
 
 struct Solver<'a> {
@@ -45,6 +39,28 @@ struct Solver<'a> {
 }
 
 impl Solver<'_> {
+    fn regroup(
+        &mut self,
+        writer: &OutputWriter,
+        sharing: Sharing,
+        limit: Duration,
+    ) -> Result<Candidate, RewriteFailure> {
+        let (failure, may_move) =
+            (|error| writer.failure(error), self.request.sequential && self.request.max_mend >= Mend::Move);
+        let job =
+            Survey::of_objects(writer.source()?).and_then(|survey| survey.group_in_place(sharing)).map_err(failure)?;
+        let (sliced, shifts) = (Sliced::of(&job).map_err(failure)?, vec![Vec2::ZERO; job.groups.len()]);
+        let schedule = self.schedule(&sliced, &shifts, if may_move { limit / 4 } else { limit }).ok_or_else(|| {
+            RewriteFailure::Unfaithful(
+                "it lacks the G-code for a change of tool that it needs. Print it as it is.".to_owned(),
+            )
+        })?;
+        if may_move && let Some(moved) = self.moved(writer, schedule.cost(), limit / 4)? {
+            return Ok(moved);
+        }
+        self.write(writer, &job, &sliced, &schedule, &shifts)
+    }
+
     fn timed<T>(&mut self, time: Duration, search: impl FnOnce(&Budget) -> T) -> T {
         let (began, found) = (Instant::now(), search(&self.budget.renewed(time)));
         self.time += began.elapsed();
@@ -65,8 +81,7 @@ impl Solver<'_> {
         tools.sort_unstable();
         tools.dedup();
         let pairs = tools.iter().flat_map(|&from| tools.iter().map(move |&to| (from, to)));
-        let routes: std::collections::HashMap<_, _> =
-            pairs.map(|pair| (pair, sliced.tool_changes(pair.0, pair.1))).collect();
+        let routes: HashMap<_, _> = pairs.map(|pair| (pair, sliced.tool_changes(pair.0, pair.1))).collect();
         let changes = |from, to| routes.get(&(from, to)).copied().flatten();
         let plate = Plate {
             printer: self.request.setup.printer,

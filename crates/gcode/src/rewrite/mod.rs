@@ -23,7 +23,7 @@ mod writer;
 
 use crate::Fault;
 pub use by_height::{Sliced, TowerBlock, Turn};
-pub use grouping::{FixedOrder, Group, Grouped};
+pub use grouping::{FixedOrder, Group, Grouped, Sharing};
 pub use itinerary::{Itinerary, Placed};
 pub use origins::Origins;
 pub use source::JobFile;

@@ -264,3 +264,21 @@ proptest! {
         prop_assert!(faulty.verdict().is_err());
     }
 }
+
+#[test]
+fn a_tower_may_end_early_or_be_filled_but_not_lack_a_layer() {
+    let block =
+        |z: f64, length: u32| format!("G1 X150 Y150|G1 Z{z}|;TYPE:Wipe tower|G1 E1|G1 X{} E2|G1 E-1", 150 + length);
+    let job = lines(&[START, &block(0.5, 40), &block(1.0, 40), &block(1.5, 40), END]);
+    // The line that each block extrudes on, by its place in a file.
+    let at = |place: u64| 15 + 6 * place..16 + 6 * place;
+    let span = |original, written| Span { job: 0, original: at(original), written: at(written), by: Vec2::ZERO };
+    let verdict = |blocks: &[String], spans, fillers, unused_tower| {
+        let claim = Claim { spans, fillers, unused_tower, ..Claim::default() };
+        Rewritten { job: job.clone(), text: lines(&[START, &blocks.join("|"), END]), claim }.verdict()
+    };
+    verdict(&[block(0.5, 40), block(1.0, 38)], vec![span(0, 0)], vec![span(1, 1)], vec![at(2)]).unwrap();
+    let short_filler = verdict(&[block(0.5, 40), block(1.0, 9)], vec![span(0, 0)], vec![span(1, 1)], vec![at(2)]);
+    let missing_layer = verdict(&[block(0.5, 40), block(1.5, 40)], vec![span(0, 0), span(2, 1)], vec![], vec![at(1)]);
+    assert!(matches!((short_filler, missing_layer), (Err(Flaw::TowerFalls { .. }), Err(Flaw::TowerFalls { .. }))));
+}

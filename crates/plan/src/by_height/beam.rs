@@ -80,7 +80,9 @@ impl<'a> Guide<'a> {
         is_end: impl Fn(&State) -> bool,
         mut branches: impl FnMut(&State, Option<Move>, &mut dyn FnMut(Branch<Move>)),
     ) -> Option<Vec<Move>> {
-        let (mut history, mut by_cost): (Vec<(Move, Option<usize>)>, Vec<Vec<Node<Move>>>) = (Vec::new(), Vec::new());
+        // Each move that was kept, with the index of the one before it.
+        let mut history: Vec<(Move, Option<usize>)> = Vec::new();
+        let mut by_cost: Vec<Vec<Node<Move>>> = Vec::new();
         let (mut states, mut cost) = (vec![(start, None::<usize>)], 0);
         loop {
             if let Some(&(_, last)) = states.iter().find(|(state, _)| is_end(state)) {

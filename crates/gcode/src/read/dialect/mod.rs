@@ -10,6 +10,7 @@ mod marlin;
 mod prusa;
 mod simplify3d;
 
+pub use self::prusa::naming_feature;
 use std::sync::LazyLock;
 
 use seqguard_geometry::{Rect, Vec2};

@@ -61,6 +61,11 @@ const PLATER: &[Option<Extent>] =
 
 pub(super) const SEQUENCE: (&str, &str) = ("; complete_objects = 0", "; complete_objects = 1");
 
+/// The line that names a feature to a viewer, for one that has told us of it.
+pub fn naming_feature(line: &[u8]) -> &[u8] {
+    if line.starts_with(b"; CP TOOLCHANGE") { b";TYPE:Wipe tower" } else { line }
+}
+
 /// `0x0,22x0`. Equal offsets move the whole job and say nothing of the nozzles, as on Bambu's printers.
 fn nozzle_offsets(list: &[u8]) -> Option<Marker<'_>> {
     let length = |text: &str| text.trim().parse::<f64>().ok().filter(|length| length.abs() < 1000.0);

@@ -16,7 +16,7 @@ use super::prime::Skirt;
 use super::survey::{Piece, Survey};
 use super::tool_change::ToolChanges;
 use super::{Result, RewriteError};
-use crate::read::LabelStyle;
+use crate::read::{Feature, LabelStyle};
 
 /// What lies no higher than this is on the bed: a first layer, a purge line.
 const ON_THE_BED: f64 = 1.0;
@@ -40,6 +40,15 @@ pub(super) enum Owner {
     Everybody,
     /// A wipe tower beside such objects.
     Tower,
+}
+
+/// What objects that stay in place share, beside all that plainly reaches from one to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// Their rafts.
+    Rafts,
+    /// All supports that carry no label.
+    Supports,
 }
 
 /// An object with all that belongs to it.
@@ -89,15 +98,15 @@ pub struct Grouped<'a> {
 impl<'a> Survey<'a> {
     /// Sorts the pieces into objects. With `as_one`, the job is known to print a single object.
     pub fn group(self, as_one: bool) -> Result<Grouped<'a>> {
-        self.sort_pieces(as_one, false)
+        self.sort_pieces(as_one, None)
     }
 
     /// The same for objects that will all stay where they are, and so can keep what they share.
-    pub fn group_in_place(self) -> Result<Grouped<'a>> {
-        self.sort_pieces(false, true)
+    pub fn group_in_place(self, sharing: Sharing) -> Result<Grouped<'a>> {
+        self.sort_pieces(false, Some(sharing))
     }
 
-    fn sort_pieces(mut self, as_one: bool, is_in_place: bool) -> Result<Grouped<'a>> {
+    fn sort_pieces(mut self, as_one: bool, in_place: Option<Sharing>) -> Result<Grouped<'a>> {
         let has_shape = |id: &usize| self.shapes.get(*id).is_some_and(|shape| !shape.finish().footprint.is_empty());
         let ids: Vec<usize> = self.objects.real().map(usize::from).filter(has_shape).collect();
         let stacks: Vec<Stack> = ids.iter().map(|&id| self.shapes[id].finish()).collect();
@@ -130,7 +139,7 @@ impl<'a> Survey<'a> {
             first_layer: self.first_layer.as_ref().map(|mark| mark.offset),
             brim_width: 0.0,
             is_one_object: as_one,
-            is_in_place,
+            is_in_place: in_place.is_some(),
         };
         judge.brim_width = self.brim_width(&pieces, &judge)?;
         let (mut sorting, mut follower, mut previous) =
@@ -145,8 +154,13 @@ impl<'a> Survey<'a> {
                 previous = Some(group);
                 continue;
             }
-            if is_in_place && sorting.is_of_tower(&piece) {
+            if in_place.is_some() && sorting.is_of_tower(&piece) {
                 sorting.take_whole(piece, Owner::Tower);
+                continue;
+            }
+            let is_support = piece.start.state.annotations.feature == Feature::Support && object_of(&piece).is_none();
+            if is_support && in_place.is_some_and(|sharing| sharing == Sharing::Supports || previous.is_none()) {
+                sorting.take_whole(piece, Owner::Everybody);
                 continue;
             }
             // Above the bed, in a job that is already sequential, it can only be the object being printed.

@@ -167,11 +167,8 @@ impl Writer<'_> {
     /// Ends a piece as the job did, with its retraction and its wipe, and closes its labels.
     fn leave(&mut self, visit: Option<&Visit>) -> Result<()> {
         if let Some(visit) = visit.filter(|visit| !visit.is_filler()) {
-            let (start, end) = visit.survey.gap_before(visit.index + 1);
-            let wipe_end = match visit.manner {
-                Manner::Unloading if end != END => self.end_of_unloading(visit.survey, &start, end)?,
-                _ => visit.survey.wipe_end(&mut self.reader, visit.index + 1, &start)?,
-            };
+            let (start, _) = visit.survey.gap_before(visit.index + 1);
+            let wipe_end = self.wipe_end(visit.survey, visit.index + 1, &start, visit.manner)?;
             self.copy_wipe(visit, &start, &wipe_end)?;
         }
         self.retract()?;
@@ -179,6 +176,14 @@ impl Writer<'_> {
         labels.open.iter().rev().flat_map(dialect::closing).try_for_each(|line| self.say(&line))?;
         self.printer.machine.state.annotations.labels = Arc::default();
         Ok(())
+    }
+
+    /// How much of the gap before the piece at `index` belongs to a piece that was printed in this manner.
+    fn wipe_end(&mut self, survey: &Survey, index: usize, start: &Mark, manner: Manner) -> Result<Mark> {
+        match manner {
+            Manner::Unloading => self.end_of_unloading(survey, start, survey.gap_before(index).1),
+            _ => survey.wipe_end(&mut self.reader, index, start),
+        }
     }
 
     /// Up, across, down; and on the way all that the job did between the pieces.
@@ -227,7 +232,7 @@ impl Writer<'_> {
                     || visit.begins_layer
                     || self.printer.machine.state.annotations.feature_line.as_ref() != Some(line) =>
             {
-                self.say(line)
+                self.say(dialect::naming_feature(line))
             }
             _ => Ok(()),
         }
@@ -269,7 +274,7 @@ impl Writer<'_> {
         self.rise(self.tallest + CLEARANCE)?;
         self.ready_tools_for_end_code(last, &start)?;
         let floor = self.printer.machine.state.motion.at.z;
-        let wipe_end = frame.wipe_end(&mut self.reader, index, &start)?;
+        let wipe_end = self.wipe_end(frame, index, &start, last.map_or(Manner::AsSliced, |last| last.manner))?;
         self.set_frame(&wipe_end.state.motion)?;
         // A retraction is never undone above a finished part.
         let (own, wanted) = (self.printer.machine.state.motion, wipe_end.state.motion);

@@ -8,6 +8,7 @@ use seqguard_geometry::Vec2;
 use super::{CLEARANCE, HOP, Result, Writer, lines_of};
 use crate::machine::Move;
 use crate::machine::state::Retraction;
+use crate::read::dialect;
 use crate::rewrite::follower::{Kind, Mark};
 use crate::rewrite::grouping::{Collect, Owner};
 use crate::rewrite::itinerary::{Itinerary, Visit};
@@ -43,7 +44,13 @@ impl Writer<'_> {
             self.leave(previous)?;
             self.rise(self.tallest.max(piece.amount.top) + CLEARANCE)?;
             self.set_frame(&piece.start.state.motion)?;
-            piece.start.state.annotations.feature_line.iter().try_for_each(|line| self.say(line))?;
+            piece
+                .start
+                .state
+                .annotations
+                .feature_line
+                .iter()
+                .try_for_each(|line| self.say(dialect::naming_feature(line)))?;
         }
         let first_line = self.origins.count + 1;
         for line in &lines {
@@ -95,8 +102,10 @@ impl Writer<'_> {
         survey.source.lines(start.offset, end, |line| {
             let step = self.reader.run(line, &mut ())?;
             let (before, now) = (self.reader.before(), &self.reader.machine.state.motion);
-            let goes_on =
-                step.kind != Kind::Tool && !step.is_unread && before.at.z == now.at.z && before.tool == now.tool;
+            let goes_on = !matches!(step.kind, Kind::Tool | Kind::Feature)
+                && !step.is_unread
+                && before.at.z == now.at.z
+                && before.tool == now.tool;
             if goes_on && step.kind == Kind::Move && step.fed != 0.0 {
                 unloaded = self.reader.mark();
             }

@@ -136,20 +136,19 @@ impl Fitter<'_> {
             if is_wide {
                 spots.sort_by(|a, b| distance(b).total_cmp(&distance(a)));
             }
-            let fits = |&spot: &Vec2| {
-                (0..2).all(|side| self.has_room(seam.pieces[side], &guard, &seam.into_piece(side, spot)))
-            };
+            let fits =
+                |&spot: &Vec2| (0..2).all(|side| self.has_room(seam.pieces[side], &guard, &seam.frame_in(side, spot)));
             let Some(spot) = thinned(spots).find(fits) else { break };
             for (side, piece) in seam.pieces.into_iter().enumerate() {
                 let (guard, volume) = (Surface::of_solid(size.guard(LIP).mesh()), size.hole(0.0).volume());
                 self.hollows[piece].push(Hollow {
-                    frame: seam.into_piece(side, spot),
+                    frame: seam.frame_in(side, spot),
                     guard,
                     cutter: size.hole(-LIP),
                     volume,
                 });
             }
-            self.pegs.push(Peg { joins: seam.pieces, frame: seam.into_piece(1, spot), size });
+            self.pegs.push(Peg { joins: seam.pieces, frame: seam.frame_in(1, spot), size });
             chosen.push(spot);
         }
         !chosen.is_empty()
@@ -174,7 +173,7 @@ impl Fitter<'_> {
                 spots.reverse();
             }
             let turns = [0.0_f64, 90.0, 45.0, 135.0].map(|degrees| DAffine3::from_rotation_z(degrees.to_radians()));
-            let mut frames = thinned(spots).flat_map(|spot| turns.map(|turn| seam.into_piece(side, spot) * turn));
+            let mut frames = thinned(spots).flat_map(|spot| turns.map(|turn| seam.frame_in(side, spot) * turn));
             frames.find(|frame| self.has_room(piece, &guard, frame))
         };
         let frame = self.seams.iter().find_map(on_seam)?;

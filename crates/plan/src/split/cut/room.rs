@@ -11,6 +11,8 @@ const SLACK: f64 = 0.3;
 const ANGLES: usize = 90;
 /// A box that is so many times too large may hold a piece that fits at an angle in between.
 const NEARLY: f32 = 1.06;
+/// What it costs, in pieces, that a box fits only on its side, where what is in it may have no flat face.
+const TIPPED: f32 = 0.1;
 
 pub struct Room<'a> {
     printer: &'a Printer,
@@ -66,9 +68,8 @@ impl<'a> Room<'a> {
             let (excess, tightness) = (rooms.max(Vec3A::ONE).element_product() - 1.0, (rooms * rooms).min(Vec3A::ONE));
             0.2 * surely + 0.8 * perhaps + 0.1 * excess + 0.02 * tightness.length_squared()
         };
-        [[x, y, z], [y, x, z], [x, z, y], [z, x, y], [y, z, x], [z, y, x]]
-            .map(count)
-            .into_iter()
-            .fold(f32::INFINITY, f32::min)
+        let upright = [[x, y, z], [y, x, z]].map(count);
+        let tipped = [[x, z, y], [z, x, y], [y, z, x], [z, y, x]].map(|size| count(size) + TIPPED);
+        upright.into_iter().chain(tipped).fold(f32::INFINITY, f32::min)
     }
 }

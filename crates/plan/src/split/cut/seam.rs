@@ -79,7 +79,7 @@ fn spots(region: &CrossSection) -> Vec<(Vec2, f64)> {
 
 impl Seam {
     /// The coordinates around a spot in which Z points into one of the pieces.
-    pub fn into_piece(&self, side: usize, spot: Vec2) -> DAffine3 {
+    pub fn frame_in(&self, side: usize, spot: Vec2) -> DAffine3 {
         let flip = if side == 0 { std::f64::consts::PI } else { 0.0 };
         self.frame * DAffine3::from_translation(DVec3::new(spot.x, spot.y, 0.0)) * DAffine3::from_rotation_y(flip)
     }

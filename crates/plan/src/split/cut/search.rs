@@ -82,7 +82,7 @@ pub fn best_plan(root: &Arc<Part>, rules: &Rules, budget: &Budget) -> Option<Pla
     let mut best = Some(start.clone()).filter(Plan::is_printable);
     for width in BEAM_WIDTHS {
         let mut beam = vec![start.clone()];
-        while !beam.is_empty() && !(budget.is_spent() && best.is_some()) {
+        while !beam.is_empty() && (best.is_none() || !budget.is_spent()) {
             let mut next: Vec<Plan> = beam.into_iter().flat_map(|plan| plan.successors(rules, budget)).collect();
             let printable = best.into_iter().chain(next.iter().filter(|plan| plan.is_printable()).cloned());
             best = printable.min_by(|a, b| a.cost(rules).total_cmp(&b.cost(rules)));

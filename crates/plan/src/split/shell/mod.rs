@@ -61,7 +61,7 @@ impl ShellSettings {
 
 /// A body on its way to pieces.
 enum Stock {
-    Whole(Solid),
+    Whole(Box<Solid>),
     Shell(Box<Segmentation>),
 }
 
@@ -88,7 +88,7 @@ pub fn shell(
         let solid = if is_whole { solid } else { hollow::hollowed(&solid, settings.wall) };
         volume += solid.volume();
         let stock = if is_whole {
-            Stock::Whole(solid)
+            Stock::Whole(Box::new(solid))
         } else {
             let budget = budget.renewed(time.mul_f32(SEGMENTING * quota as f32 / all_quotas as f32));
             let shell = Segmentation::new(solid, quota, settings.room(), settings.seed, &budget);
@@ -101,7 +101,7 @@ pub fn shell(
     report(Stage::Cutting);
     for (model, stock) in stocks {
         let tree = match stock {
-            Stock::Whole(solid) => Tree::Piece(solid),
+            Stock::Whole(solid) => Tree::Piece(*solid),
             Stock::Shell(shell) => shell.cut(settings.room()).map_err(|refusal| (model, refusal))?,
         };
         tree.flatten(&mut split.pieces, &mut split.steps, &|solid| Piece {
