@@ -20,7 +20,9 @@ mod mesh;
 pub mod motion;
 mod plane;
 mod printer;
+mod slices;
 
 pub use mesh::Mesh;
-pub use plane::{Convex, Dop, HalfPlane, Polygon, Rect, Slice, Stack, StackBuilder, Vec2, Vec3};
+pub use plane::{Convex, Dop, HalfPlane, Polygon, Rect, Stack, StackBuilder, Vec2, Vec3};
 pub use printer::{Bed, GRAZE, Home, Part, Printer, SPAN};
+pub use slices::{Slice, TowerBlock, Turn};

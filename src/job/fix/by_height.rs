@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use seqguard_gcode::RESOLUTION;
-use seqguard_gcode::rewrite::{self, Grouped, Sharing, Sliced, Survey, TowerBlock};
+use seqguard_gcode::rewrite::{Grouped, Sharing, Sliced, Survey};
 use seqguard_gcode::verify::Flaw;
 use seqguard_geometry::{Stack, Vec2};
 use seqguard_plan::Budget;
-use seqguard_plan::by_height::{self, Block, Changer, Plate, Room, Schedule, Turn};
+use seqguard_plan::by_height::{self, Changer, Plate, Room, Schedule};
 use seqguard_plan::sequential::{self, Layout, Mending};
 
 use super::ladder::{joined, names_in, wishes_for_groups};
@@ -68,14 +68,6 @@ impl Solver<'_> {
     }
 
     fn schedule(&mut self, sliced: &Sliced, shifts: &[Vec2], time: Duration) -> Option<Schedule> {
-        let block = |&TowerBlock { to, changes, may_be_filled, is_needed, unloads }| Block {
-            to,
-            changes,
-            may_be_filled,
-            is_needed,
-            unloads,
-        };
-        let blocks: Vec<Block> = sliced.blocks.iter().map(block).collect();
         let mut tools: Vec<u8> =
             sliced.objects.iter().flatten().chain(&sliced.shared).map(|slice| slice.tool).collect();
         tools.sort_unstable();
@@ -89,10 +81,10 @@ impl Solver<'_> {
             objects: &sliced.objects,
             shifts,
             shared: &sliced.shared,
-            changer: if blocks.is_empty() {
+            changer: if sliced.blocks.is_empty() {
                 Changer::Anywhere(&changes)
             } else {
-                Changer::Tower(&sliced.tower, &blocks)
+                Changer::Tower(&sliced.tower, &sliced.blocks)
             },
             max_rise: self.request.max_rise,
         };
@@ -145,7 +137,6 @@ impl Solver<'_> {
         schedule: &Schedule,
         shifts: &[Vec2],
     ) -> Result<Candidate, RewriteFailure> {
-        let turns: Vec<rewrite::Turn> = schedule.turns.iter().cloned().map(for_rewriter).collect();
         let moved = shifts.iter().filter(|&&by| by != Vec2::ZERO).count();
         let change = |(group, &by): (usize, &Vec2)| {
             names_in(job, group).map(move |name| Change { name: name.to_owned(), plate: 0, by })
@@ -157,20 +148,10 @@ impl Solver<'_> {
                 shifts.iter().enumerate().flat_map(change).collect(),
             ),
         };
-        let itinerary = sliced.itinerary(&turns, shifts, self.request.min_layer_seconds);
+        let itinerary = sliced.itinerary(&schedule.turns, shifts, self.request.min_layer_seconds);
         let mut files = writer.make(&[(itinerary, comment(&summary))])?;
         files[0].warnings.extend((0..job.groups.len()).filter_map(|group| joined(job, group)));
         let gains = files[0].tally.map(|after| Gains::new(sliced.tally(), after));
         Ok(Candidate { mend: Mend::ByHeight, files, summary, objects, gains, solver_time: self.time })
-    }
-}
-
-fn for_rewriter(turn: Turn) -> rewrite::Turn {
-    match turn {
-        Turn::Object(group, slices) => rewrite::Turn::Object(group, slices),
-        Turn::Shared(slices) => rewrite::Turn::Shared(slices),
-        Turn::Fill(blocks) => rewrite::Turn::Fill(blocks),
-        Turn::Block(block) => rewrite::Turn::Block(block),
-        Turn::Unload(block) => rewrite::Turn::Unload(block),
     }
 }

@@ -22,7 +22,7 @@ mod tool_change;
 mod writer;
 
 use crate::Fault;
-pub use by_height::{Sliced, TowerBlock, Turn};
+pub use by_height::Sliced;
 pub use grouping::{FixedOrder, Group, Grouped, Sharing};
 pub use itinerary::{Itinerary, Placed};
 pub use origins::Origins;

@@ -11,10 +11,8 @@ mod stages;
 mod tests;
 mod visits;
 
-use std::ops::Range;
-
 use fastrand::Rng;
-use seqguard_geometry::{Printer, Slice, Vec2};
+use seqguard_geometry::{Printer, Slice, TowerBlock, Turn, Vec2};
 
 use self::beam::Guide;
 use self::precedence::Precedence;
@@ -26,8 +24,9 @@ use crate::threads::{on_threads, workers};
 const WIDENING: usize = 3;
 /// A beam holds no more than so many states over all its depth.
 const MOST_STATES: usize = 400_000;
-/// The search ends after so many rounds in a row that find nothing better.
+/// The search ends after so many rounds in a row that find nothing better, or after this share of its time.
 const PATIENCE: usize = 8;
+const PATIENT_SHARE: f64 = 0.2;
 
 /// A plate that was sliced layer by layer.
 pub struct Plate<'a> {
@@ -53,37 +52,7 @@ pub enum Changer<'a> {
     /// Wherever it is. This tells how many changes lead from one tool to another, if any do.
     Anywhere(&'a (dyn Fn(u8, u8) -> Option<usize> + Sync)),
     /// On a wipe tower, which has a block for each of these slices.
-    Tower(&'a [Slice], &'a [Block]),
-}
-
-/// One of the wipe tower's slices. It begins with its slice's tool.
-#[derive(Clone, Copy, Debug)]
-pub struct Block {
-    /// The tool that it ends with.
-    pub to: u8,
-    /// How often it changes the tool.
-    pub changes: usize,
-    /// Whether any tool may lay its lines, without the change, so that the tower can grow.
-    pub may_be_filled: bool,
-    /// Whether the job needs it even if no later block is used.
-    pub is_needed: bool,
-    /// Whether its start unloads the filament. If the last block does, the job must end with such a start.
-    pub unloads: bool,
-}
-
-/// One thing to print.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Turn {
-    /// Some slices of the object at this index.
-    Object(usize, Range<usize>),
-    /// Some of the shared slices.
-    Shared(Range<usize>),
-    /// Blocks of the tower, whose lines are laid with the tool in use.
-    Fill(Range<usize>),
-    /// A block as it was sliced.
-    Block(usize),
-    /// A block, as far as it unloads the filament.
-    Unload(usize),
+    Tower(&'a [Slice], &'a [TowerBlock]),
 }
 
 /// All that is printed, in order.
@@ -110,20 +79,23 @@ pub fn schedule(plate: &Plate, budget: &Budget) -> Option<Schedule> {
     let best = on_threads(workers(), |thread| {
         let (mut best, mut random) = (None::<Schedule>, Rng::with_seed(thread as u64));
         let (mut width, mut idle) = (1, 0);
-        while idle < PATIENCE && !(best.is_some() && budget.is_spent()) {
+        let patience = budget.remaining().mul_f64(PATIENT_SHARE);
+        let mut next_gain = budget.within(patience);
+        while idle < PATIENCE && (best.is_none() || !next_gain.is_spent()) {
             let guide = Guide::new(
                 &precedence,
                 width,
                 (thread > 0 || idle > 0).then_some(&mut random),
-                best.as_ref().map(|_| budget),
+                best.as_ref().map(|_| &next_gain),
             );
             let found = stages::plan(plate, &precedence, &guide)
                 .and_then(|stages| visits::plan(plate, &precedence, &stages, &guide));
+            let has_pruned = guide.has_pruned();
             match found.filter(|found| best.as_ref().is_none_or(|best| found.cost() < best.cost())) {
-                Some(better) => (best, idle) = (Some(better), 0),
+                Some(better) => (best, idle, next_gain) = (Some(better), 0, budget.within(patience)),
                 None => idle += 1,
             }
-            if !guide.has_pruned() {
+            if !has_pruned {
                 break;
             }
             width = (width * WIDENING)

@@ -1,10 +1,10 @@
 //! The fewest changes of tool. A *stage* is all that is printed between two of them.
 
-use seqguard_geometry::Slice;
+use seqguard_geometry::{Slice, TowerBlock, Turn};
 
 use super::beam::{Branch, Guide, State};
 use super::precedence::Precedence;
-use super::{Block, Changer, Plate, Turn};
+use super::{Changer, Plate};
 
 /// So many of the next blocks that lead to a tool are tried.
 const MOST_BLOCKS_TRIED: usize = 3;
@@ -131,7 +131,7 @@ impl Search<'_> {
         &self,
         state: &State,
         slices: &[Slice],
-        blocks: &[Block],
+        blocks: &[TowerBlock],
         branch: &mut dyn FnMut(Branch<Stage>),
     ) {
         let (tool, tower) = (state.mode as u8, self.precedence.tower());

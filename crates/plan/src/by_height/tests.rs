@@ -131,10 +131,15 @@ fn a_tower_grows_only_as_far_as_its_changes_and_the_head_need() {
         let slices: Vec<Slice> = (0..80)
             .map(|block| slice(corner, block / 2, block as u8 % 2, 100 * (block / 2) + 2 + 2 * (block % 2)))
             .collect();
-        let block =
-            |slice: &Slice| Block { to: 1 - slice.tool, changes: 1, may_be_filled: true, is_needed: false, unloads };
-        let mut blocks: Vec<Block> = slices.iter().map(block).collect();
-        blocks[79] = Block { to: 1, changes: 0, ..blocks[79] };
+        let block = |slice: &Slice| TowerBlock {
+            to: 1 - slice.tool,
+            changes: 1,
+            may_be_filled: true,
+            is_needed: false,
+            unloads,
+        };
+        let mut blocks: Vec<TowerBlock> = slices.iter().map(block).collect();
+        blocks[79] = TowerBlock { to: 1, changes: 0, ..blocks[79] };
         let schedule = planned(&sliced(&posts[..2]), Changer::Tower(&slices, &blocks), None);
         let heights = replayed(&posts, &schedule, 2).pop().unwrap();
         assert_eq!(

@@ -1,9 +1,11 @@
 //! The fewest visits that get through given stages. Each visit goes as high as it may.
 
+use seqguard_geometry::Turn;
+
 use super::beam::{Branch, Guide, State};
 use super::precedence::{Precedence, Progress};
 use super::stages::{Ending, Stage};
-use super::{Changer, Plate, Schedule, Turn};
+use super::{Changer, Plate, Schedule};
 
 #[derive(Clone, Copy)]
 enum Move {

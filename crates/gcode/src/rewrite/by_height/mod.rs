@@ -5,30 +5,14 @@ mod route;
 
 use std::ops::Range;
 
-use seqguard_geometry::{Dop, Slice};
+use seqguard_geometry::{Dop, Slice, TowerBlock};
 
 use self::measure::{Measure, Measures};
-pub use self::route::Turn;
 use super::grouping::{Grouped, Owner};
 use super::survey::Piece;
 use super::tally::Tally;
 use super::{Result, RewriteError};
 use crate::machine::state::Retraction;
-
-/// A slice of the wipe tower: all that the job prints of it in one go. It begins with its slice's tool.
-#[derive(Clone, Copy, Debug)]
-pub struct TowerBlock {
-    /// The tool that it ends with.
-    pub to: u8,
-    /// How often it changes the tool.
-    pub changes: usize,
-    /// Whether any tool may lay its lines, without the change.
-    pub may_be_filled: bool,
-    /// Whether the job needs it even if no later block is used.
-    pub is_needed: bool,
-    /// Whether its start unloads the filament.
-    pub unloads: bool,
-}
 
 /// A job's pieces, in runs that are never taken apart.
 pub struct Sliced<'j> {

@@ -1,28 +1,11 @@
 //! The itinerary that prints slices in a given order.
 
-use std::ops::Range;
-
-use seqguard_geometry::{Rect, Slice, Vec2};
+use seqguard_geometry::{Rect, Slice, Turn, Vec2};
 
 use super::{Sliced, tool};
 use crate::rewrite::cooling::Cooling;
 use crate::rewrite::grouping::Owner;
 use crate::rewrite::itinerary::{ByHeight, Itinerary, Manner, Placed, Stop, Visit};
-
-/// One thing to print.
-#[derive(Clone, Debug)]
-pub enum Turn {
-    /// Some slices of the group at this index.
-    Object(usize, Range<usize>),
-    /// Some of the shared slices.
-    Shared(Range<usize>),
-    /// Blocks of the tower, whose lines are laid with the tool in use.
-    Fill(Range<usize>),
-    /// A block as it was sliced.
-    Block(usize),
-    /// A block, as far as it unloads the filament.
-    Unload(usize),
-}
 
 impl<'j> Sliced<'j> {
     /// Each group moves by its shift. A layer takes at least `least_layer_seconds`, or else as long as the job has it.

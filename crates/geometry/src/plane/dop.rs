@@ -1,4 +1,4 @@
-//! What is printed of an object in one go, with an outline that is quick to gather and to compare.
+//! An outline that is quick to gather and to compare.
 
 use std::sync::LazyLock;
 
@@ -51,23 +51,6 @@ impl Dop {
         let overlap = |one: &[f32], other: &[f32]| one.iter().zip(other).fold(true, |all, (a, b)| all & (a + b >= 0.0));
         overlap(own.0, theirs.1) && overlap(own.1, theirs.0)
     }
-}
-
-/// What one tool prints of one object within one layer, without a break.
-#[derive(Clone, Copy, Debug)]
-pub struct Slice {
-    /// Around what it prints and where the nozzle goes for that.
-    pub outline: Dop,
-    /// The nozzle's least height.
-    pub bottom: f32,
-    /// The top of what it prints.
-    pub top: f32,
-    /// The tool's number.
-    pub tool: u8,
-    /// Its place in the order that the slicer gave all the slices.
-    pub turn: u32,
-    /// No slice may be printed before all those of earlier phases.
-    pub phase: u32,
 }
 
 #[cfg(test)]
