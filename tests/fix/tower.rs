@@ -87,6 +87,9 @@ fn each_change_keeps_its_purge_and_the_tower_is_whole_below_its_top() {
             // A changer's filament is drawn out once for each change, and once at the end.
             let unloads = text.matches("G1 E-15.0000").count();
             assert_eq!(unloads, if changer.is_empty() { 0 } else { purges + 1 });
+            // It goes back in as slowly as it was sliced to, also where the change has been lifted.
+            let slow_loads = text.matches("G1 E18.0000 F180\n").count();
+            assert_eq!(slow_loads, if changer.is_empty() { 0 } else { purges });
         }
     }
 }

@@ -6,6 +6,7 @@ use super::follower::{Follower, Kind, Mark, Step};
 use super::survey::Survey;
 use super::{Result, RewriteError};
 use crate::machine::state::Retraction;
+use crate::read::Feature;
 
 /// The lines of a gap that change the tool, with all that the job does for that.
 pub struct Script {
@@ -19,6 +20,8 @@ pub struct Script {
     is_bare: bool,
     /// The first line that tells a macro which cannot be read where to go.
     pub positioning_line: Option<u64>,
+    /// How far it loads a filament that the job has never drawn back.
+    pub first_load: f64,
 }
 
 impl Script {
@@ -35,10 +38,18 @@ impl Script {
                 && step.goes_sideways
                 && !survey.source.setup.printer.bed.bounds().grown(1.0).contains(motion.position().xy());
             let readies_old_tool = !has_changed && feeds_on_the_spot(&step);
-            if is_own_command || leaves_bed || readies_old_tool || step.heats || step.kind == Kind::Tool {
+            // Filament that is not in the hotend is fed at speeds of its own. So is one that a wipe tower has not had yet.
+            let is_unloaded = |retraction: Retraction| retraction.length > Retraction::UNLOADED;
+            let replaces_unloaded = has_changed
+                && before.state.annotations.feature == Feature::Tower
+                && script.as_ref().is_some_and(|script| is_unloaded(script.retraction));
+            let loads = feeds_on_the_spot(&step)
+                && (replaces_unloaded || (is_unloaded(retraction) && step.fed < retraction.length + 0.01));
+            if is_own_command || leaves_bed || readies_old_tool || loads || step.heats || step.kind == Kind::Tool {
                 let changes = motion.tool != before.state.motion.tool;
                 let script = script.get_or_insert_with(|| Self::at(before));
                 script.end = follower.offset;
+                script.first_load += if loads { (step.fed - retraction.length).max(0.0) } else { 0.0 };
                 script.is_bare &= !(is_own_command || leaves_bed || (step.kind == Kind::Tool && step.name.is_some()));
                 if step.is_unread && step.gives_position {
                     script.positioning_line.get_or_insert(follower.line);
@@ -54,7 +65,7 @@ impl Script {
 
     fn at(start: Mark) -> Self {
         let (end, line, retraction) = (start.offset, start.line, start.state.motion.retraction);
-        Self { start, end, line, retraction, is_bare: true, positioning_line: None }
+        Self { start, end, line, retraction, is_bare: true, positioning_line: None, first_load: 0.0 }
     }
 }
 

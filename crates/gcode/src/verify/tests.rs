@@ -175,7 +175,7 @@ fn a_tool_change_without_its_script_its_retraction_or_its_heat_is_rejected() {
     let rewritten = Rewritten::new(&two_tools(), &[(1, 0.0), (0, 0.0)]);
     assert_says(&rewritten.flaw_with("PARK_TOOL", ";"), "would lack the G-code");
     assert_says(&rewritten.flaw_with("G1 E-19 ", ";"), "would lack the G-code");
-    assert_says(&rewritten.flaw_with("G1 E20 ", "G1 E1"), "another retraction");
+    assert_says(&rewritten.flaw_with("G1 E1 ", ";"), "another retraction");
     assert_says(&rewritten.flaw_with("M109 S210", "M104 S210"), "no wait for the nozzle");
 }
 

@@ -140,6 +140,7 @@ impl Writer<'_> {
             )));
         }
         let (goes_away, changes_tool) = (park.is_some(), script.is_some());
+        let extra_prime = (extra_prime - script.as_ref().map_or(0.0, |script| script.first_load)).max(0.0);
         let both = |one: (Mark, u64), other: (Mark, u64)| {
             (if one.0.offset < other.0.offset { one.0 } else { other.0 }, one.1.max(other.1))
         };
