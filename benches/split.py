@@ -42,7 +42,15 @@ def made_models(folder: Path) -> list[Path]:
 
 def sliced(model: Path, profile: Path, job: Path) -> tuple[float, float]:
     """PrusaSlicer's hours and metres of filament."""
-    options = ["--support-material", "--support-material-threshold", "45", "--load", profile, "--center", "125,105"]
+    options = [
+        "--support-material",
+        "--support-material-threshold",
+        "45",
+        "--load",
+        str(profile),
+        "--center",
+        "125,105",
+    ]
     subprocess.run(["prusa-slicer", "-g", *options, "-o", job, model], check=True, capture_output=True)
     text = job.read_text()
     time = re.findall(r"printing time \(normal mode\) = (.*)", text)[0]
