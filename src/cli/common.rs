@@ -11,6 +11,7 @@ use seqguard_plan::model::Format;
 
 use crate::config::Config;
 use crate::files::same_file;
+use crate::job::arrange::ArrangeError;
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +48,18 @@ impl ConfigArg {
         let path = self.config.clone().or_else(|| crate::setup::find_config().ok());
         Ok(path.as_deref().map(Config::load).transpose()?)
     }
+}
+
+/// Tells the user why good models gave no plan, and prints that as `report` with `--json`. Any other error goes on.
+pub fn refuse(error: ArrangeError, json: bool, report: impl serde::Serialize) -> Outcome {
+    if !error.is_refusal() {
+        return Err(error.into());
+    }
+    eprintln!("seqguard: {error}");
+    if json {
+        print(&serde_json::to_string(&report)?);
+    }
+    Ok(Status::Refused)
 }
 
 /// Parses `--time-limit`.

@@ -7,7 +7,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use seqguard_plan::pack::{self, Progress, Settings};
 
 use super::build_box::{BoxArgs, BuildBox};
-use super::common::{ConfigArg, Outcome, Status, budget, guard_page, millimetres, print, seconds};
+use super::common::{ConfigArg, Outcome, Status, budget, guard_page, millimetres, print, refuse, seconds};
 use super::progress::Bar;
 use crate::job::arrange::ModelInput;
 use crate::job::pack::{Request, pack};
@@ -112,18 +112,13 @@ pub fn run(args: &Args) -> Outcome {
         bar.say(format!("{which}{height:.1} mm high (Ctrl-C takes the plan so far)"));
     });
     drop(bar);
-    let (report, status) = match outcome {
-        Ok(packed) => (PackReport::Packed(packed), Status::Done),
-        Err(refusal) if refusal.is_refusal() => {
-            eprintln!("seqguard: {refusal}");
-            (PackReport::Refused { objects: [], reason: refusal.to_string() }, Status::Refused)
+    match outcome {
+        Ok(packed) if args.json => print(&serde_json::to_string(&PackReport::Packed(packed))?),
+        Ok(packed) => print(&packed.text()),
+        Err(error) => {
+            let report = PackReport::Refused { objects: [], reason: error.to_string() };
+            return refuse(error, args.json, report);
         }
-        Err(error) => return Err(error.into()),
-    };
-    match &report {
-        _ if args.json => print(&serde_json::to_string(&report)?),
-        PackReport::Packed(packed) => print(&packed.text()),
-        PackReport::Refused { .. } => {}
     }
-    Ok(status)
+    Ok(Status::Done)
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
-use super::common::{ConfigArg, Outcome, Status, guard_page, millimetres, print};
+use super::common::{ConfigArg, Outcome, Status, guard_page, millimetres, print, refuse};
 use super::progress::Bar;
 use crate::config::Config;
 use crate::job::arrange::{ArrangeError, ModelInput, Request, Stage};
@@ -90,15 +90,10 @@ impl PlateArgs {
                 }
                 Ok(Status::Done)
             }
-            Err(refusal) if refusal.is_refusal() => {
-                eprintln!("seqguard: {refusal}");
-                if self.json {
-                    let (reason, too_big) = (refusal.to_string(), refusal.calls_for_split());
-                    print(&serde_json::to_string(&ArrangeReport::Refused { plates: [], reason, too_big })?);
-                }
-                Ok(Status::Refused)
+            Err(error) => {
+                let (reason, too_big) = (error.to_string(), error.calls_for_split());
+                refuse(error, self.json, ArrangeReport::Refused { plates: [], reason, too_big })
             }
-            Err(error) => Err(error.into()),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use seqguard_plan::split::{self, CutSettings, MAX_PIECES, ShellSettings};
 
 use super::build_box::{BoxArgs, BuildBox};
-use super::common::{ConfigArg, Outcome, Status, budget, guard_page, millimetres, print, seconds};
+use super::common::{ConfigArg, Outcome, Status, budget, guard_page, millimetres, print, refuse, seconds};
 use super::plates::{self, DEFAULT_SPACING};
 use super::progress::Bar;
 use crate::config::Config;
@@ -198,20 +198,15 @@ pub fn run(args: &Args) -> Outcome {
     let bar = Bar::over(limit)?;
     let outcome = split(&request, &budget, &|stage| show(&bar, stage));
     drop(bar);
-    let (report, status) = match outcome {
-        Ok(kit) => (SplitReport::Split(kit.into()), Status::Done),
-        Err(refusal) if refusal.is_refusal() => {
-            eprintln!("seqguard: {refusal}");
-            (SplitReport::Refused { pieces: [], reason: refusal.to_string() }, Status::Refused)
+    match outcome {
+        Ok(kit) if args.json => print(&serde_json::to_string(&SplitReport::Split(kit.into()))?),
+        Ok(kit) => print(&kit.text()),
+        Err(error) => {
+            let report = SplitReport::Refused { pieces: [], reason: error.to_string() };
+            return refuse(error, args.json, report);
         }
-        Err(error) => return Err(error.into()),
-    };
-    match &report {
-        _ if args.json => print(&serde_json::to_string(&report)?),
-        SplitReport::Split(kit) => print(&kit.text()),
-        SplitReport::Refused { .. } => {}
     }
-    Ok(status)
+    Ok(Status::Done)
 }
 
 fn show(bar: &Bar, stage: Stage) {

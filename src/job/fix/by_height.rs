@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use seqguard_gcode::RESOLUTION;
 use seqguard_gcode::rewrite::{Grouped, Sharing, Sliced, Survey};
 use seqguard_gcode::verify::Flaw;
 use seqguard_geometry::{Stack, Vec2};
@@ -11,14 +10,11 @@ use seqguard_plan::Budget;
 use seqguard_plan::by_height::{self, Changer, Plate, Room, Schedule};
 use seqguard_plan::sequential::{self, Layout, Mending};
 
-use super::ladder::{joined, names_in, wishes_for_groups};
+use super::ladder::{GAP, joined, names_in, wishes_for_groups};
 use super::{Candidate, Change, Request, comment};
 use crate::job::drafts::{OutputWriter, RewriteFailure};
 use crate::report::fix::{Gains, Mend};
 use crate::report::words::counted;
-
-/// What the planner keeps from each part's reach, so that the checker agrees with it.
-const GAP: f64 = RESOLUTION + 0.01;
 
 /// Leaves the objects where they stand, unless the request lets them move and that saves visits.
 pub(super) fn regroup(request: &Request, writer: &OutputWriter) -> Result<Candidate, RewriteFailure> {

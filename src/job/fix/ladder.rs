@@ -16,6 +16,9 @@ use crate::job::drafts::{OutputWriter, RewriteFailure};
 use crate::report::fix::{Clash, Mend};
 use crate::report::words::counted;
 
+/// What the planner keeps from each part's reach, so that the checker agrees with it.
+pub(super) const GAP: f64 = RESOLUTION + 0.01;
+
 /// How often a step is tried again, after a macro has drawn its purge line where an object has gone.
 const RETRIES: usize = 3;
 
@@ -48,7 +51,7 @@ pub(super) fn climb(
             let layout = Layout {
                 printer,
                 objects: &stacks,
-                gap: RESOLUTION + 0.01,
+                gap: GAP,
                 pinned: &wishes.pinned,
                 order: &wishes.order,
                 keep_out: &keep_out,

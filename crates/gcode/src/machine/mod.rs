@@ -175,9 +175,7 @@ impl<'a> Machine<'a> {
         let annotations = &mut self.state.annotations;
         match marker {
             Marker::Open { style: LabelStyle::Process, .. } if !annotations.is_simplify3d => return,
-            Marker::Loaded if self.state.motion.retraction.length > state::Retraction::UNLOADED => {
-                self.state.motion.retraction.length = 0.0
-            }
+            Marker::Loaded if self.state.motion.retraction.is_unloaded() => self.state.motion.retraction.length = 0.0,
             Marker::Feature(feature) => (annotations.feature, annotations.feature_line) = (*feature, Some(line.into())),
             _ if Labels::concern(marker) => Arc::make_mut(&mut annotations.labels).apply(marker, line),
             _ => {}

@@ -303,31 +303,29 @@ impl<'j> Itinerary<'j> {
         layer: &mut Option<u64>,
     ) {
         let (survey, pieces, stop) = (&job.survey, &job.survey.pieces, &mut self.objects[object]);
-        let gaps = match &stop.placed {
+        let (gaps, begins_layer) = match &stop.placed {
             Some(placed) => {
                 let own_layer = job.layer_of(index, placed.group);
                 let layer_gap = own_layer.filter(|_| std::mem::replace(layer, own_layer) != own_layer);
                 let layer_gap = layer_gap.map(|offset| pieces.partition_point(|piece| piece.start.offset < offset));
                 let skipped =
                     (job.first..index).rev().take_while(|&before| job.owners[before] == Owner::Nobody).count();
-                let is_layer_gap = |gap: &usize| pieces[*gap].layer == Some(pieces[*gap].start.offset);
-                (layer_gap, (index - skipped..=index).filter(|gap| !is_layer_gap(gap)).collect())
+                let others = (index - skipped..=index).filter(|&gap| !pieces[gap].begins_layer());
+                (layer_gap.into_iter().chain(others).collect(), layer_gap.is_some())
             }
-            None => (None, vec![index]),
+            None => (vec![index], false),
         };
-        let (begins_layer, gaps): (bool, Vec<usize>) = (gaps.0.is_some(), gaps.0.into_iter().chain(gaps.1).collect());
         let by =
             stop.placed.as_ref().filter(|_| job.owners[index] != Owner::Bed).map_or(Vec2::ZERO, |placed| placed.by);
         let is_just_before =
             |last: &Visit| (last.object, last.index + 1, last.by) == (object, index, by) && !last.is_filler();
         // A tool change within the tower is made where the job makes it.
-        let is_within_tower =
-            job.owners[index] == Owner::Tower && pieces[index].layer != Some(pieces[index].start.offset);
+        let is_within_tower = job.owners[index] == Owner::Tower && !pieces[index].begins_layer();
         let keeps_gap = self.visits.last().is_some_and(is_just_before)
+            && !matches!(manner, Manner::Filler { .. })
             && gaps == [index]
             && (!pieces[index].follows_trouble || is_within_tower);
         stop.layers += u32::from(begins_layer);
-        let keeps_gap = keeps_gap && !matches!(manner, Manner::Filler { .. });
         self.visits.push(Visit { survey, index, object, by, gaps, begins_layer, keeps_gap, dwell: 0.0, manner });
     }
 

@@ -39,12 +39,11 @@ impl Script {
                 && !survey.source.setup.printer.bed.bounds().grown(1.0).contains(motion.position().xy());
             let readies_old_tool = !has_changed && feeds_on_the_spot(&step);
             // Filament that is not in the hotend is fed at speeds of its own. So is one that a wipe tower has not had yet.
-            let is_unloaded = |retraction: Retraction| retraction.length > Retraction::UNLOADED;
             let replaces_unloaded = has_changed
                 && before.state.annotations.feature == Feature::Tower
-                && script.as_ref().is_some_and(|script| is_unloaded(script.retraction));
+                && script.as_ref().is_some_and(|script| script.retraction.is_unloaded());
             let loads = feeds_on_the_spot(&step)
-                && (replaces_unloaded || (is_unloaded(retraction) && step.fed < retraction.length + 0.01));
+                && (replaces_unloaded || (retraction.is_unloaded() && step.fed < retraction.length + 0.01));
             if is_own_command || leaves_bed || readies_old_tool || loads || step.heats || step.kind == Kind::Tool {
                 let changes = motion.tool != before.state.motion.tool;
                 let script = script.get_or_insert_with(|| Self::at(before));

@@ -12,7 +12,7 @@ mod tests;
 mod visits;
 
 use fastrand::Rng;
-use seqguard_geometry::{Printer, Slice, TowerBlock, Turn, Vec2};
+use seqguard_geometry::{Dop, Printer, Slice, TowerBlock, Turn, Vec2};
 
 use self::beam::Guide;
 use self::precedence::Precedence;
@@ -71,6 +71,14 @@ impl Schedule {
     pub fn cost(&self) -> (usize, usize) {
         (self.tool_changes, self.visits)
     }
+}
+
+/// The head's parts from the lowest up, each as its clearance and its reach with the gap.
+fn head(printer: &Printer, gap: f64) -> Vec<(f64, Dop)> {
+    let mut parts: Vec<(f64, Dop)> =
+        printer.parts.iter().map(|part| (part.clearance, Dop::around(&part.reach.grown(gap)))).collect();
+    parts.sort_by(|a, b| a.0.total_cmp(&b.0));
+    parts
 }
 
 /// The best order that is found. However short the budget there is one, unless the tools cannot be changed.

@@ -5,7 +5,7 @@
 
 use seqguard_geometry::{Dop, Slice, Vec2};
 
-use super::{Changer, Plate};
+use super::{Changer, Plate, head};
 use crate::in_parallel;
 
 /// Slices are first tested so many at a time.
@@ -88,13 +88,7 @@ impl<'a> Precedence<'a> {
         let objects = plate.objects.iter().zip(plate.shifts).map(|(slices, &shift)| Track::new(slices, shift));
         let tracks: Vec<Track> =
             objects.chain([plate.shared, tower].map(|slices| Track::new(slices, Vec2::ZERO))).collect();
-        let mut parts: Vec<(f32, Dop)> = plate
-            .printer
-            .parts
-            .iter()
-            .map(|part| (part.clearance as f32, Dop::around(&part.reach.grown(plate.gap))))
-            .collect();
-        parts.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let parts = head(plate.printer, plate.gap);
         let wait = |own: usize, other: usize| {
             let (track, theirs, mut needs) = (&tracks[own], &tracks[other], vec![0; tracks[own].slices.len()]);
             let rise = plate.max_rise.filter(|_| own.max(other) < plate.objects.len());
@@ -103,7 +97,7 @@ impl<'a> Precedence<'a> {
                 parts.iter().map(|(clearance, reach)| (clearance, reach.swept(&Dop::at(theirs.shift - track.shift))))
             {
                 if theirs.whole.swept(&reach).meets(&track.whole) {
-                    track.note_collisions(theirs, &reach, *clearance, &mut needs);
+                    track.note_collisions(theirs, &reach, *clearance as f32, &mut needs);
                 }
             }
             let limits: Vec<u32> = (0..needs.last().copied().unwrap_or(0))

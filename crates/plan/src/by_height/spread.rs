@@ -3,6 +3,7 @@
 use fastrand::Rng;
 use seqguard_geometry::{Convex, Dop, Printer, Rect, Stack, Vec2};
 
+use super::head;
 use crate::Budget;
 
 /// So many moves are tried for each object.
@@ -35,6 +36,8 @@ struct Annealer<'a> {
     footprints: Vec<Dop>,
     /// The head's parts from the lowest up, each as its clearance and its reach.
     parts: Vec<(f64, Dop)>,
+    /// What an object keeps from another.
+    apart: Dop,
     obstacles: Vec<Dop>,
     shifts: Vec<Vec2>,
 }
@@ -73,14 +76,12 @@ pub fn spread(room: &Room, budget: &Budget) -> Vec<Vec2> {
 impl<'a> Annealer<'a> {
     fn new(room: &'a Room<'a>) -> Self {
         let printer = room.printer;
-        let mut parts: Vec<(f64, Dop)> =
-            printer.parts.iter().map(|part| (part.clearance, Dop::around(&part.reach.grown(room.gap)))).collect();
-        parts.sort_by(|a, b| a.0.total_cmp(&b.0));
         let obstacles = printer.keep_out.iter().chain(&printer.bed.notches).chain(room.keep_out);
         Self {
             room,
             footprints: room.objects.iter().map(|object| Dop::around(&object.footprint)).collect(),
-            parts,
+            parts: head(printer, room.gap),
+            apart: Dop::around(&Convex::hull([Vec2::ZERO]).grown(APART)),
             obstacles: obstacles.map(|area| Dop::around(&area.grown(room.gap))).collect(),
             shifts: vec![Vec2::ZERO; room.objects.len()],
         }
@@ -101,9 +102,9 @@ impl<'a> Annealer<'a> {
         });
         let is_preferred =
             |area: Rect| footprint.bounds().corners().iter().all(|&corner| area.contains(corner + shift));
-        let apart = Dop::around(&Convex::hull([Vec2::ZERO]).grown(APART));
         let is_clear = |(other, seen): (usize, Dop)| {
-            shift == self.shifts[other] && shift == Vec2::ZERO || !seen.swept(&apart).meets(&self.footprints[other])
+            shift == self.shifts[other] && shift == Vec2::ZERO
+                || !seen.swept(&self.apart).meets(&self.footprints[other])
         };
         let may_stand = is_on_bed
             && self.room.preferred.is_none_or(is_preferred)

@@ -64,7 +64,12 @@ pub struct Retraction {
 
 impl Retraction {
     /// Filament that is drawn back further than this has left the hotend.
-    pub const UNLOADED: f64 = 15.0;
+    const UNLOADED: f64 = 15.0;
+
+    /// Whether the filament has left the hotend.
+    pub fn is_unloaded(self) -> bool {
+        self.length > Self::UNLOADED
+    }
 }
 
 impl Motion {

@@ -10,13 +10,13 @@ mod marlin;
 mod prusa;
 mod simplify3d;
 
-pub use self::prusa::naming_feature;
 use std::sync::LazyLock;
 
 use seqguard_geometry::{Rect, Vec2};
 
 pub use self::cura::least_layer_seconds_in_profile;
 pub use self::klipper::definition;
+pub use self::prusa::naming_feature;
 pub use self::simplify3d::is_signature as is_simplify3d_signature;
 use super::words::Words;
 use super::{Label, LabelStyle, Labels, Marker, Name, Stated, after};

@@ -7,7 +7,6 @@ use seqguard_geometry::{Dop, Vec2};
 
 use super::tool;
 use crate::Fault;
-use crate::machine::state::Retraction;
 use crate::machine::{Move, Observer};
 use crate::rewrite::Result;
 use crate::rewrite::follower::{Follower, Step};
@@ -41,7 +40,7 @@ impl Measures {
     /// Whether a run of the tower begins by unloading this tool.
     pub fn unloads(&self, job: &Grouped, run: &Range<usize>, from: u8) -> bool {
         let own = job.survey.pieces[run.clone()].iter().take_while(|piece| tool(piece) == from);
-        own.last().is_some_and(|piece| piece.end.state.motion.retraction.length > Retraction::UNLOADED)
+        own.last().is_some_and(|piece| piece.end.state.motion.retraction.is_unloaded())
     }
 }
 
@@ -121,7 +120,7 @@ pub fn measure(job: &Grouped, runs: &[Range<usize>]) -> Result<(Measures, Vec<(D
         gauge.is_wiping = follower.is_wiping;
         let Step { is_unread, name, .. } = follower.run(line, &mut gauge)?;
         if is_unread
-            && piece.is_some_and(|piece| piece.layer == Some(piece.start.offset) && !piece.follows_tool_change)
+            && piece.is_some_and(|piece| piece.begins_layer() && !piece.follows_tool_change)
             && !gauge.is_in_piece
         {
             calls.entry(name.unwrap_or(0)).or_default().push(index);
@@ -129,7 +128,7 @@ pub fn measure(job: &Grouped, runs: &[Range<usize>]) -> Result<(Measures, Vec<(D
         Ok(piece.is_some() || gauge.is_wipe)
     })?;
     outlines.push((gauge.outline, gauge.bottom as f32));
-    let layers = survey.pieces.iter().filter(|piece| piece.layer == Some(piece.start.offset)).count();
+    let layers = survey.pieces.iter().filter(|piece| piece.begins_layer()).count();
     measures
         .stops
         .extend(calls.into_values().filter(|pieces| pieces.len() == 1 || RARE * pieces.len() < layers).flatten());
@@ -151,8 +150,7 @@ impl Gauge {
 fn flows(job: &Grouped, measures: &[Measure]) -> BTreeMap<u8, f64> {
     let mut totals: BTreeMap<u8, (f64, f64)> = BTreeMap::new();
     for ((piece, owner), measure) in job.survey.pieces.iter().zip(&job.owners).zip(measures) {
-        let is_loaded =
-            [&piece.start, &piece.end].iter().all(|mark| mark.state.motion.retraction.length <= Retraction::UNLOADED);
+        let is_loaded = [&piece.start, &piece.end].iter().all(|mark| !mark.state.motion.retraction.is_unloaded());
         if *owner != Owner::Bed && is_loaded && measure.seconds > 0.0 {
             let total = totals.entry(tool(piece)).or_default();
             *total = (total.0 + piece.amount.filament, total.1 + f64::from(measure.seconds));

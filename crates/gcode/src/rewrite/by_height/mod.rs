@@ -12,7 +12,6 @@ use super::grouping::{Grouped, Owner};
 use super::survey::Piece;
 use super::tally::Tally;
 use super::{Result, RewriteError};
-use crate::machine::state::Retraction;
 
 /// A job's pieces, in runs that are never taken apart.
 pub struct Sliced<'j> {
@@ -157,7 +156,7 @@ fn runs(job: &Grouped) -> Vec<Range<usize>> {
 /// A filament changer that loads by itself leaves it unknown how far the filament is drawn back.
 fn refuse_unloaded_starts(job: &Grouped) -> Result<()> {
     let is_unloaded = |(piece, owner): &(&Piece, &Owner)| {
-        **owner != Owner::Tower && piece.start.state.motion.retraction.length > Retraction::UNLOADED
+        **owner != Owner::Tower && piece.start.state.motion.retraction.is_unloaded()
     };
     match job.survey.pieces.iter().zip(&job.owners).take(job.last).skip(job.first).find(is_unloaded) {
         Some((piece, _)) => Err(RewriteError::Unfaithful(format!(

@@ -44,6 +44,13 @@ pub(super) struct Piece {
     pub amount: Amount,
 }
 
+impl Piece {
+    /// Whether the gap before it is the one that begins its layer.
+    pub fn begins_layer(&self) -> bool {
+        self.layer == Some(self.start.offset)
+    }
+}
+
 /// How much a piece prints.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Amount {
