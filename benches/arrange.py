@@ -2,14 +2,17 @@
 """Plates and time for each strategy of `seqguard arrange`, and the experiments of the CEGAR-SEQ paper.
 
 A batch file is a JSON list of {"name": ..., "printer": ..., "models": [...]}. A batch may also state a peer's
-"prusaslicer_plates" and "prusaslicer_cpu_s", which are shown beside ours. Without a file, random cuboids stand in.
+"prusaslicer_plates" and "prusaslicer_cpu_s", which are shown beside ours. Without a file, it takes the batches of
+parts.py on the preset for the Prusa MK3S.
 """
 
 import argparse
+import itertools
 import json
 import os
 import random
 import resource
+import statistics
 import subprocess
 import tempfile
 import time
@@ -17,14 +20,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import parts
+
 ROOT = Path(__file__).resolve().parent.parent
 
+# `search` is `auto` without Z3. The first is the baseline.
 CONTENDERS = {
     "cegar-seq": ["--strategy", "cegar-seq"],
     "eager": ["--strategy", "eager"],
     "portfolio": ["--strategy", "portfolio"],
-    "auto": ["--time-limit", "2"],
-    "auto-rotate": ["--time-limit", "2", "--rotate"],
+    **{
+        f"{strategy}{label}": ["--strategy", strategy, *flags]
+        for label, flags in (
+            ("", ["--time-limit", "2"]),
+            ("-rotate", ["--time-limit", "2", "--rotate"]),
+            ("-10s", ["--time-limit", "10"]),
+        )
+        for strategy in ("auto", "search")
+    },
 }
 
 # The paper's plate, and a head that is one cuboid as its first experiment needs.
@@ -58,6 +71,8 @@ class Run:
     cpu: float
     wall: float
     megabytes: float
+    # Of sequential plates, each as in the JSON.
+    finishes: list[dict[str, float]]
 
 
 def measured(call: Sequence[object], what: str, kept: Path | None) -> tuple[bytes, resource.struct_rusage, float]:
@@ -90,7 +105,9 @@ class Bench:
             text, usage, wall = measured([*call, "-o", out, *batch.models], f"{label} on {batch.name}", kept)
         plan = json.loads(text)
         cpu = usage.ru_utime + usage.ru_stime
-        return Run(len(plan["plates"]), plan["lower_bound"], plan["timed_out"], cpu, wall, usage.ru_maxrss / 1024)
+        plates, megabytes = plan["plates"], usage.ru_maxrss / 1024
+        finishes = [plate for plate in plates if "clearance" in plate]
+        return Run(len(plates), plan["lower_bound"], plan["timed_out"], cpu, wall, megabytes, finishes)
 
     def cuboids(self, count: int, instance: int, printer: Path) -> Batch:
         """Cuboids with whole sides of 8 to 64 mm."""
@@ -98,11 +115,15 @@ class Bench:
         models = []
         for _ in range(count):
             width, depth, height = (rng.randint(8, 64) for _ in range(3))
-            corners = [f"v {x} {y} {z}" for z in (0, height) for y in (0, depth) for x in (0, width)]
-            faces = [f"f {face}" for face in ("1 3 4 2", "5 6 8 7", "1 2 6 5", "2 4 8 6", "4 3 7 8", "3 1 5 7")]
-            models.append(self.scratch / f"{width}x{depth}x{height}.obj")
-            models[-1].write_text("\n".join(corners + faces) + "\n")
+            models.append(
+                parts.write(self.scratch / f"{width}x{depth}x{height}.obj", [parts.box(width, depth, height)])
+            )
         return Batch(f"cuboids-{count}-{instance}", printer, models)
+
+    def own_batches(self) -> list[Batch]:
+        printer = self.scratch / "mk3s.toml"
+        subprocess.run([self.binary, "init", "--preset", "mk3s", "-o", printer], check=True, capture_output=True)
+        return [Batch(f"own-{number}", printer, models) for number, models in enumerate(parts.batches(self.scratch))]
 
 
 def read_batches(path: Path, models: Path | None, printers: Path | None) -> list[Batch]:
@@ -138,35 +159,37 @@ def table(bench: Bench, batches: list[Batch], labels: list[str]) -> None:
             runs[label].append(run)
         row(batch.name, *(f"{run.plates} ({run.cpu:.1f})" for run in latest), max(run.lower_bound for run in latest))
     print()
-    header("strategy", "plates", "ratio", "CPU s", "ratio", "wall s", "peak MB")
-    base_plates, base_cpu = sum(run.plates for run in runs[labels[0]]), sum(run.cpu for run in runs[labels[0]])
-
-    def total(label: str, plates: int, cpu: float, *rest: str) -> None:
-        row(label, plates, f"{plates / base_plates:.2f}", f"{cpu:.1f}", f"{cpu / base_cpu:.2f}", *rest)
-
+    header("strategy", "plates", "proved fewest", "clearance", "scale", "CPU s", "ratio", "wall s", "peak MB")
+    base_cpu = sum(run.cpu for run in runs[labels[0]])
     for label, own in runs.items():
+        finishes, cpu = [finish for run in own for finish in run.finishes], sum(run.cpu for run in own)
+        proved = sum(run.plates == run.lower_bound for run in own)
+        means = [f"{statistics.mean(finish[key] for finish in finishes):.2f}" for key in ("clearance", "scale")]
         wall, peak = sum(run.wall for run in own), max(run.megabytes for run in own)
-        total(label, sum(run.plates for run in own), sum(run.cpu for run in own), f"{wall:.1f}", f"{peak:.0f}")
+        costs = (f"{cpu:.1f}", f"{cpu / base_cpu:.2f}", f"{wall:.1f}", f"{peak:.0f}")
+        row(label, len(finishes), f"{proved} of {len(own)}", *means, *costs)
     peers = [batch.peer for batch in batches if batch.peer]
     if len(peers) == len(batches):
-        total("PrusaSlicer, as the file states", sum(peer[0] for peer in peers), sum(peer[1] for peer in peers), "", "")
+        print(f"\nPrusaSlicer, as the file states: {sum(peer[0] for peer in peers)} plates, ", end="")
+        print(f"{sum(peer[1] for peer in peers):.0f} CPU s")
 
 
-def one_plate(bench: Bench, instances: int) -> None:
-    """The paper's first experiment: all cuboids in one formula, on the smallest plate, within 8 s."""
+def one_plate(bench: Bench, instances: int, counts: Sequence[int], labels: Sequence[str]) -> None:
+    """The paper's first experiment: all cuboids in one formula, on the smallest plate, within 8 s.
+
+    Of those that are placed on one plate, that plate is either proved smallest or undecided. Of the others, some are
+    proved not to fit.
+    """
     printer = bench.scratch / "cuboid-head.toml"
     printer.write_text(CUBOID_PRINTER)
-    labels = ["cegar-seq", "eager"]
-    header("cuboids", *(f"{label}: {what}" for label in labels for what in ("solved", "mean CPU s")))
-    for count in (1, 2, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32):
-        batches = [bench.cuboids(count, instance, printer) for instance in range(instances)]
-        cells = []
-        for label in labels:
-            flags = [*CONTENDERS[label], "--group", str(count), "--time-limit", "8"]
-            runs = [bench.run(batch, label, flags) for batch in batches]
-            cells += [f"{sum(not run.timed_out for run in runs)} of {instances}"]
-            cells += [f"{sum(run.cpu for run in runs) / instances:.2f}"]
-        row(count, *cells)
+    header("cuboids", "strategy", "placed", "proved smallest", "undecided", "do not fit", "not placed", "mean CPU s")
+    for count, label in itertools.product(counts, labels):
+        flags = ["--strategy", label, "--group", str(count), "--time-limit", "8"]
+        runs = [bench.run(bench.cuboids(count, instance, printer), label, flags) for instance in range(instances)]
+        placed = [run.finishes[0] for run in runs if run.plates == 1]
+        proved, too_many = sum(bool(plate["smallest"]) for plate in placed), sum(run.lower_bound > 1 for run in runs)
+        outcomes = (len(placed), proved, len(placed) - proved, too_many, instances - len(placed) - too_many)
+        row(count, label, *outcomes, f"{statistics.mean(run.cpu for run in runs):.2f}")
 
 
 def refinement(bench: Bench, batches: list[Batch], instances: int) -> None:
@@ -200,8 +223,9 @@ def main() -> None:
     parser.add_argument("--models", type=Path, help="the models' folder (default: ../parts from the batch file)")
     parser.add_argument("--printers", type=Path, help="the configs' folder (default: ../printers from the batch file)")
     parser.add_argument("--experiment", choices=["table", "one-plate", "refinement", "large"], default="table")
-    parser.add_argument("--only", action="append", choices=list(CONTENDERS), help="a contender of the table")
+    parser.add_argument("--only", action="append", choices=list(CONTENDERS), help="a contender")
     parser.add_argument("--instances", type=int, default=3, help="random instances for each size")
+    parser.add_argument("--cuboids", type=int, nargs="+", default=[4, 8, 12, 16, 20, 24, 28, 32], help="how many")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plans", type=Path, help="a folder that keeps each plan's JSON")
     parser.add_argument("--binary", type=Path, default=ROOT / "target/release/seqguard")
@@ -213,11 +237,11 @@ def main() -> None:
         if args.batches:
             batches = read_batches(args.batches.resolve(), args.models, args.printers)
         else:
-            batches = [bench.cuboids(count, 0, ROOT / "examples/printer.toml") for count in (10, 20, 30)]
+            batches = bench.own_batches()
         if args.experiment == "table":
             table(bench, batches, args.only or list(CONTENDERS))
         elif args.experiment == "one-plate":
-            one_plate(bench, args.instances)
+            one_plate(bench, args.instances, args.cuboids, args.only or ["cegar-seq", "eager"])
         elif args.experiment == "refinement":
             refinement(bench, batches, args.instances)
         else:

@@ -1831,7 +1831,7 @@ class SeqGuard:
 
     def cmd_ARRANGE(self, gcmd: Any) -> None:
         """Arrange a model, or a zip of models, into plates"""
-        self._work_on_file(gcmd, "arrange", **self._layout(gcmd))
+        self._work_on_file(gcmd, "arrange", **self._layout(gcmd), strategy=gcmd.get("STRATEGY", None))
 
     def cmd_BATCH(self, gcmd: Any) -> None:
         """Plan the plates that give the most copies of an assembly in a given time"""

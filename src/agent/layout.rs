@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::{AgentConfig, Hours, Spacing, Span, TimeOfDay};
+use crate::config::{AgentConfig, Hours, Spacing, Span, Strategy, TimeOfDay};
 
 /// What is left out is as `[agent]` has it.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -15,6 +15,9 @@ pub struct Layout {
     /// A batch weighs both orders unless this is given.
     pub by_layer: Option<bool>,
     pub spacing: Option<Spacing>,
+    /// A batch takes none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub strategy: Option<Strategy>,
 }
 
 /// The time that a request gives a batch.
@@ -29,7 +32,10 @@ pub struct Shifts {
 impl Layout {
     /// The options of `batch` if there are `shifts`, and else those of `arrange`.
     pub fn options(&self, shifts: Option<&Shifts>, config: &AgentConfig) -> Vec<String> {
-        let by_layer = if shifts.is_some() { self.by_layer } else { self.by_layer.or(Some(config.by_layer)) };
+        // A strategy for one order of printing asks for that order.
+        let implied = |strategy: Option<Strategy>| strategy.and_then(Strategy::is_by_layer);
+        let configured = config.by_layer || implied(config.strategy) == Some(true);
+        let by_layer = self.by_layer.or(shifts.is_none().then(|| implied(self.strategy).unwrap_or(configured)));
         let switches = [
             ("--rotate", self.rotate.unwrap_or(config.rotate)),
             ("--orient", self.orient.unwrap_or(config.orient)),
@@ -39,6 +45,9 @@ impl Layout {
         let mut options: Vec<String> = switches.iter().filter(|(_, on)| *on).map(|(name, _)| (*name).into()).collect();
         let spacing = self.spacing.or(config.spacing).filter(|_| by_layer != Some(false));
         options.extend(spacing.map(|Spacing(millimetres)| format!("--spacing={millimetres}")));
+        let configured = config.strategy.filter(|_| implied(config.strategy) == by_layer);
+        let strategy = self.strategy.or(configured).filter(|_| shifts.is_none());
+        options.extend(strategy.map(|strategy| format!("--strategy={strategy}")));
         options.extend(shifts.into_iter().flat_map(|shifts| shifts.options(config)));
         options
     }
@@ -65,6 +74,17 @@ mod tests {
         let (layout, shifts): (Layout, Shifts) =
             (serde_json::from_str(request).unwrap(), serde_json::from_str(request).unwrap());
         layout.options(is_batch.then_some(&shifts), &toml::from_str(config).unwrap()).join(" ")
+    }
+
+    #[test]
+    fn a_strategy_brings_its_order_of_printing_and_yields_to_another_that_is_asked_for() {
+        let config = "strategy = 'cegar-seq'";
+        assert_eq!(options("{}", false, config), "--strategy=cegar-seq");
+        assert_eq!(options(r#"{"by_layer": true}"#, false, config), "--by-layer");
+        assert_eq!(options(r#"{"strategy": "LNS"}"#, false, config), "--by-layer --strategy=lns");
+        assert_eq!(options(r#"{"strategy": "cegar_seq"}"#, false, "by_layer = true"), "--strategy=cegar-seq");
+        assert_eq!(options("{}", false, "strategy = 'polygon'"), "--by-layer --strategy=polygon");
+        assert_eq!(options("{}", true, config), "--horizon=86400s");
     }
 
     #[test]

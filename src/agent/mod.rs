@@ -93,7 +93,10 @@ async fn serve(mut config: Config) -> Result<()> {
         store,
         workspace,
     });
-    let mqtt = agent.config.mqtt.as_ref().map(|table| mqtt::Service::new(&agent, table)).transpose()?;
+    let mqtt = match &agent.config.mqtt {
+        Some(table) => Some(mqtt::Service::new(&agent, table).await?),
+        None => None,
+    };
     let uploads = uploads::Uploads::new(&agent);
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     info!("seqguard {VERSION} guards {:?}; its state is in {}", agent.config.printer.name, agent.workspace);

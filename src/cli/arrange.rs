@@ -6,6 +6,7 @@ use seqguard_plan::{by_layer, sequential};
 
 use super::common::{Outcome, budget, seconds};
 use super::plates::PlateArgs;
+use crate::config::Strategy;
 use crate::job::arrange::{Method, arrange};
 
 /// Place models on as few plates as can be, to be printed one object after another or layer by layer
@@ -18,8 +19,8 @@ pub struct Args {
     #[arg(long)]
     by_layer: bool,
     /// How to fill the plates
-    #[arg(long, value_enum, default_value_t = StrategyArg::Auto)]
-    strategy: StrategyArg,
+    #[arg(long, value_enum, default_value_t = Strategy::Auto)]
+    strategy: Strategy,
     /// Settle for the best plan so far after this long; slicing is extra [default: 5; 300 for cegar-seq, eager and
     /// portfolio]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
@@ -29,41 +30,23 @@ pub struct Args {
     group: u8,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum StrategyArg {
-    /// Search. For sequential plates, Z3 places what search cannot and gives the lower bound
-    Auto,
-    /// CEGAR-SEQ: a few objects at a time, toward the bed's centre
-    CegarSeq,
-    /// The same formula with all its constraints at once
-    Eager,
-    /// The best of CEGAR-SEQ in four orders and toward five points
-    Portfolio,
-    /// With --by-layer: bounding boxes, the tallest first
-    #[value(alias = "bbox")]
-    BoundingBox,
-    /// With --by-layer: true footprints on a grid, the tallest first
-    Polygon,
-    /// With --by-layer: large neighbourhood search over bounding boxes
-    Lns,
-}
-
 impl Args {
     fn method(&self) -> Result<Method, &'static str> {
-        let in_turn = |strategy| Ok(Method::Sequential { strategy, group: self.group.into() });
+        let uses_z3 = self.strategy != Strategy::Search;
+        let in_turn = |strategy| Ok(Method::Sequential { strategy, group: self.group.into(), uses_z3 });
         match (self.by_layer, self.strategy) {
             (false, _) if self.plates.spacing.is_some() => {
                 Err("--spacing is for plates that are printed layer by layer: add --by-layer")
             }
-            (false, StrategyArg::Auto) => in_turn(sequential::Strategy::Auto),
-            (false, StrategyArg::CegarSeq) => in_turn(sequential::Strategy::CegarSeq),
-            (false, StrategyArg::Eager) => in_turn(sequential::Strategy::Eager),
-            (false, StrategyArg::Portfolio) => in_turn(sequential::Strategy::Portfolio),
+            (false, Strategy::Auto | Strategy::Search) => in_turn(sequential::Strategy::Auto),
+            (false, Strategy::CegarSeq) => in_turn(sequential::Strategy::CegarSeq),
+            (false, Strategy::Eager) => in_turn(sequential::Strategy::Eager),
+            (false, Strategy::Portfolio) => in_turn(sequential::Strategy::Portfolio),
             (false, _) => Err("this --strategy is for plates that are printed layer by layer: add --by-layer"),
-            (true, StrategyArg::Auto) => Ok(Method::BY_LAYER),
-            (true, StrategyArg::BoundingBox) => Ok(Method::ByLayer(by_layer::Strategy::BoundingBox)),
-            (true, StrategyArg::Polygon) => Ok(Method::ByLayer(by_layer::Strategy::Polygon)),
-            (true, StrategyArg::Lns) => Ok(Method::ByLayer(by_layer::Strategy::Lns)),
+            (true, Strategy::Auto) => Ok(Method::BY_LAYER),
+            (true, Strategy::BoundingBox) => Ok(Method::ByLayer(by_layer::Strategy::BoundingBox)),
+            (true, Strategy::Polygon) => Ok(Method::ByLayer(by_layer::Strategy::Polygon)),
+            (true, Strategy::Lns) => Ok(Method::ByLayer(by_layer::Strategy::Lns)),
             (true, _) => Err("with --by-layer, --strategy is auto, bounding-box, polygon or lns"),
         }
     }
@@ -71,7 +54,7 @@ impl Args {
 
 pub fn run(args: &Args) -> Outcome {
     let method = args.method()?;
-    let is_quick = args.by_layer || args.strategy == StrategyArg::Auto;
+    let is_quick = args.by_layer || matches!(args.strategy, Strategy::Auto | Strategy::Search);
     let budget = budget(args.time_limit.unwrap_or(Duration::from_secs(if is_quick { 5 } else { 300 })));
     args.plates.run(|config, request, report| arrange(config, request, method, &budget, report))
 }

@@ -119,6 +119,9 @@ fn mended_text(mended: &Mended, name: &str) -> String {
     let word = if mended.mend == Mend::None { "safe" } else { "mended" };
     let mut text = format!("{name}: {}: {}.\n", highlighted(word, AnsiColor::Green), mended.summary);
     text.extend(mended.gains.map(|gains| gains.sentence() + "\n"));
+    text.extend(
+        mended.clearance.map(|clearance| format!("The head has {clearance} mm of clearance beyond its margin.\n")),
+    );
     for (plate, output) in mended.outputs.iter().enumerate() {
         let _ = writeln!(text, "Checked and written: {}", printable(&output.to_string_lossy()));
         for (turn, object) in mended.objects.iter().filter(|object| object.plate == plate).enumerate() {

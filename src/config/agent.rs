@@ -8,7 +8,7 @@ use seqguard_gcode::text::is_control;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::{Hours, Span};
+use super::{Hours, Span, Strategy};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -65,6 +65,8 @@ pub struct AgentConfig {
     pub orient: bool,
     /// Whether they are nested for printing layer by layer.
     pub by_layer: bool,
+    /// How their plates are filled, where it suits the order of printing.
+    pub strategy: Option<Strategy>,
     /// The least distance between nested objects.
     pub spacing: Option<Spacing>,
     /// Whether a layer-by-layer upload gets a copy that is printed by height.
@@ -91,6 +93,7 @@ impl Default for AgentConfig {
             rotate: false,
             orient: false,
             by_layer: false,
+            strategy: None,
             spacing: None,
             by_height: false,
             by_height_gain: 50,

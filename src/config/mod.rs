@@ -8,6 +8,7 @@ mod error;
 mod packing;
 mod printer;
 mod slicer;
+mod strategy;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -24,6 +25,7 @@ pub use self::error::ConfigError;
 use self::error::{Fault, line_at};
 pub use self::packing::{Base, MaxHeight};
 pub use self::slicer::*;
+pub use self::strategy::Strategy;
 
 /// The format that this release reads. A config without `version` is version 1.
 const VERSION: u32 = 1;

@@ -11,6 +11,7 @@ use seqguard_gcode::verify::{Flaw, Output, verify};
 use seqguard_gcode::{Fault, Findings, Firmware, JobError, Purpose, Setup, Verdict, examine};
 
 use crate::files::Draft;
+use crate::report::words::rounded_down;
 
 /// As much as the main thread has, since macros and their templates nest.
 const STACK_BYTES: usize = 8 << 20;
@@ -115,6 +116,28 @@ impl<'a> OutputWriter<'a> {
             Ok(Passed { draft, warnings, tally })
         };
         self.write_and_test(&planned)?.into_iter().zip(plates).map(finish).collect()
+    }
+
+    /// The same, checked with a head that is wider by `clearance`. Also tells with how much the files have passed.
+    ///
+    /// That is less where a move that the plan knows nothing of, such as one in the end code, comes nearer.
+    pub fn make_with_clearance(
+        &self,
+        plates: &[(Itinerary, String)],
+        clearance: f64,
+    ) -> Result<(Vec<Passed>, f64), RewriteFailure> {
+        let make = |clearance: f64| {
+            let (printer, mut setup) = (self.setup.printer.widened(clearance), self.setup);
+            setup.printer = &printer;
+            OutputWriter { setup, ..*self }.make(plates).map(|files| (files, clearance))
+        };
+        for clearance in [clearance, rounded_down(clearance / 3.0)].into_iter().filter(|clearance| *clearance > 0.0) {
+            match make(clearance) {
+                Err(RewriteFailure::Unsafe(_) | RewriteFailure::Unfaithful(_)) => {}
+                outcome => return outcome,
+            }
+        }
+        make(0.0)
     }
 
     /// Travels that still run too low are lifted in a second file. The findings come with the job's own lines.

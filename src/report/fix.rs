@@ -3,6 +3,7 @@
 use seqguard_gcode::rewrite::Tally;
 use serde::{Deserialize, Serialize};
 
+use super::Proof;
 use super::words::{counted, duration};
 
 /// The JSON of `fix`.
@@ -101,6 +102,9 @@ pub struct Changes {
     pub summary: String,
     /// In print order; empty if every object keeps its place and its turn.
     pub objects: Vec<MovedObject>,
+    /// The millimetres by which every part of the head could grow sideways, for every move of the mended job.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clearance: Option<f64>,
     pub warnings: Vec<String>,
     pub solver_seconds: f64,
 }
@@ -112,6 +116,9 @@ pub struct MovedObject {
     pub plate: usize,
     /// Along X and Y.
     pub moved: [f64; 2],
+    /// The same between this object and the others of its plate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clearance: Option<f64>,
 }
 
 /// A job that was not mended.
@@ -121,13 +128,16 @@ pub struct Refusal {
     pub reason: String,
     /// The collisions that cannot all be avoided.
     pub conflicts: Vec<Clash>,
+    /// What shows that a mend is impossible.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proof: Option<Proof>,
 }
 
 /// Why a job was not mended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Obstacle {
-    /// The solver proved that no arrangement within the limits exists.
+    /// It is proved that no arrangement within the limits exists.
     Impossible,
     OutOfTime,
     /// The job cannot be rewritten faithfully, or stays unsafe however it is arranged.

@@ -15,7 +15,7 @@ pub mod words;
 
 use std::path::PathBuf;
 
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 /// `value` as JSON with its keys in alphabetical order, each once: of two flattened fields the later one counts.
 pub fn sorted_json(value: &impl Serialize) -> serde_json::Result<String> {
@@ -25,4 +25,13 @@ pub fn sorted_json(value: &impl Serialize) -> serde_json::Result<String> {
 /// A path as text, whatever its bytes.
 fn lossy<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
     path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
+}
+
+/// What shows that nothing better exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Proof {
+    /// Areas, pairs or rings of objects, with no call to a solver.
+    Geometry,
+    Z3,
 }

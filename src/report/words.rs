@@ -24,6 +24,11 @@ pub fn rounded(millimetres: f64) -> f64 {
     (millimetres * 1000.0).round() / 1000.0
 }
 
+/// A length in hundredths that promises no more than there is.
+pub fn rounded_down(millimetres: f64) -> f64 {
+    (millimetres * 100.0 + 1e-6).floor() / 100.0 + 0.0
+}
+
 /// "1 object", "3 objects".
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -22,14 +22,17 @@ fn size(object: &serde_json::Value) -> [f64; 3] {
 
 /// Judges a plan by the printer's figures and the JSON's own words.
 fn assert_printable(plan: &serde_json::Value, brim: f64) {
-    for plate in plates(plan) {
+    for (number, plate) in plates(plan).into_iter().enumerate() {
+        let clearance = plan["plates"][number]["clearance"].as_f64().unwrap();
+        assert!((0.4..=5.0).contains(&clearance));
         for (index, later) in plate.iter().enumerate() {
             let own = ranges(later, size(later));
             assert!(own.as_flattened().iter().all(|edge| (brim..=200.0 - brim).contains(edge)), "{later}");
             for earlier in &plate[..index] {
                 let theirs = ranges(earlier, size(earlier));
-                let [x, y] = [0, 1]
-                    .map(|axis| (own[axis][0] - theirs[axis][1]).max(theirs[axis][0] - own[axis][1]) - brim - 0.4);
+                let [x, y] = [0, 1].map(|axis| {
+                    (own[axis][0] - theirs[axis][1]).max(theirs[axis][0] - own[axis][1]) - brim - clearance + 1e-3
+                });
                 let height = size(earlier)[2];
                 assert!(
                     x.max(y) >= if height > 2.0 { 20.0 } else { 3.0 } && (height <= 25.0 || y >= 15.0),
@@ -43,7 +46,7 @@ fn assert_printable(plan: &serde_json::Value, brim: f64) {
 #[test]
 fn every_strategy_places_every_copy_clear_of_the_head() {
     let shop = shop();
-    for strategy in ["auto", "cegar-seq", "eager", "portfolio"] {
+    for strategy in ["auto", "search", "cegar-seq", "eager", "portfolio"] {
         for rotate in [None, Some("--rotate")] {
             let mut arguments =
                 vec!["tall.stl:4", "low.stl:5", "flat.stl", "--time-limit", "1", "--strategy", strategy];
@@ -69,6 +72,27 @@ fn a_brim_gets_room_of_its_own() {
 fn it_stops_at_a_proved_optimum() {
     let plan = shop().plan(&["tall.stl:7", "--time-limit", "100000"]);
     assert_eq!((plates(&plan).len(), &plan["lower_bound"], &plan["optimal"]), (3, &3.into(), &true.into()));
+}
+
+#[test]
+fn a_roomy_plate_has_the_full_clearance_and_stands_about_the_centre() {
+    let plan = shop().plan(&["low.stl:2", "--time-limit", "100000"]);
+    let plate = &plan["plates"][0];
+    assert_eq!((&plate["clearance"], &plate["widest"], &plate["smallest"]), (&5.0.into(), &true.into(), &true.into()));
+    // One behind the other they take 30 + 25.4 + 30 of 200 mm.
+    assert!((0.42..0.45).contains(&plate["scale"].as_f64().unwrap()), "{plate}");
+    assert_eq!(plan["bound_by"], "geometry");
+}
+
+#[test]
+fn a_plate_with_an_object_in_a_hollow_comes_with_a_warning() {
+    let shop = shop();
+    let walls = [([0.0, 0.0], [190.0, 10.0]), ([0.0, 0.0], [10.0, 190.0]), ([180.0, 0.0], [10.0, 190.0])];
+    let facets = walls.map(|([x, y], [width, depth])| cuboid_facets([x, y, 0.0], [width, depth, 8.0]));
+    shop.write("u.stl", format!("solid\n{}endsolid\n", facets.concat()));
+    let plan = shop.plan(&["low.stl:2", "u.stl"]);
+    assert_eq!((plates(&plan).len(), &plates(&plan)[0][0]["model"]), (1, &"u.stl".into()));
+    assert!(plan["warnings"][0].as_str().unwrap().contains("hollow"));
 }
 
 #[test]

@@ -82,11 +82,28 @@ fn of_two_neighbours_one_moves_a_short_way() {
     let mut distances =
         ["a", "b"].map(|tag| shift_of(tag, &replay(&job), &mended.extrusions())).map(|[x, y]| x.hypot(y));
     distances.sort_by(f64::total_cmp);
-    // The shroud reaches 31 mm and they stand 9 mm apart.
+    // The shroud reaches 31 mm and they stand 9 mm apart. The clearance is 5 mm.
     assert!(
-        mended.report["mend"] == "move" && distances[0] == 0.0 && (22.0..24.0).contains(&distances[1]),
+        mended.report["mend"] == "move" && distances[0] == 0.0 && (27.0..29.0).contains(&distances[1]),
         "{distances:?}"
     );
+}
+
+#[test]
+fn a_mended_job_is_safe_for_a_head_that_is_wider_by_its_clearance() {
+    let near_miss = [tube("tall", 60.0, 135.0, 40.0), tube("low", 109.0, 100.0, 4.0), tube("next", 158.0, 100.0, 4.0)];
+    for (tubes, mend, expected) in [(&neighbours()[..], "move", 4.99..5.01), (&near_miss, "reorder", 0.5..3.0)] {
+        let desk = Desk::new();
+        let report = desk.fix(&slice(tubes, &Style::default()), &[]).report;
+        let clearance = report["clearance"].as_f64().unwrap();
+        assert!(report["mend"] == mend && expected.contains(&clearance), "{report}");
+        let config = std::fs::read_to_string(desk.path("printer.toml")).unwrap();
+        for (growth, status) in [(clearance, 0), (clearance + 1.0, 1)] {
+            // The margin also grows the parts downward, which these jobs have room for.
+            desk.write("printer.toml", config.replace("margin = 1.0", &format!("margin = {}", 1.0 + growth)));
+            assert_eq!(desk.run(&["check", "out.gcode"]).status, status, "{report}");
+        }
+    }
 }
 
 #[test]
@@ -135,7 +152,10 @@ fn a_refusal_names_the_conflict_and_says_that_it_is_proved() {
             (1, &"impossible".into(), &"shroud".into())
         );
         assert!(reason.contains("Proved impossible") && reason.contains("the shroud hits"), "{reason}");
+        assert_eq!(report["proof"], "geometry");
     }
+    let crowded = desk.try_fix(&slice(&crowd(), &Style::default()), &["--max-mend", "move"]).json();
+    assert_eq!((&crowded["obstacle"], &crowded["proof"]), (&"impossible".into(), &"z3".into()));
     assert_eq!(desk.try_fix(&job, &["--max-mend", "lift"]).status, 1);
     assert!(!desk.path("out.gcode").exists());
 }

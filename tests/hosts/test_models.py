@@ -67,6 +67,9 @@ def test_arranging_by_command_and_by_mqtt(klipper, agent, broker):
     klipper.moonraker.upload("asked.stl", TAG)
     assert "asked-arranged-plate-1.3mf" in klipper.gcode("SEQGUARD_ARRANGE FILENAME=asked.stl COPIES=2 ROTATE=1")
     assert objects_on(klipper, "asked-arranged-plate-1.3mf") == 2
+    assert "cannot be arranged" not in klipper.gcode("SEQGUARD_ARRANGE FILENAME=asked.stl STRATEGY=CEGAR_SEQ COPIES=3")
+    assert objects_on(klipper, "asked-arranged-plate-1.3mf") == 3
+    assert "add --by-layer" in klipper.gcode("SEQGUARD_ARRANGE FILENAME=asked.stl STRATEGY=lns BY_LAYER=0")
     with Sender(broker, "models") as sender:
         answer = sender.run("m", "arrange", file="tag.stl", content=TAG.decode(), copies=3)
     assert answer["state"] == "done" and len(answer["plates"][0]["objects"]) == 3

@@ -1,6 +1,7 @@
 //! Cutting convex regions, to find where an object can stand.
 
-use seqguard_geometry::{Convex, HalfPlane, Vec2};
+use clipper2_rust::{FillRule, Point64};
+use seqguard_geometry::{Convex, HalfPlane, Rect, Vec2};
 
 /// What of `polygon` lies inside `plane`.
 pub fn clipped(polygon: &Convex, plane: HalfPlane) -> Convex {
@@ -27,6 +28,21 @@ pub fn depth(polygon: &Convex, point: Vec2) -> f64 {
     polygon.half_planes().map(|side| -side.distance(point)).reduce(f64::min).unwrap_or(0.0)
 }
 
+/// The sides of a polygon and of its bounds, each with how far the polygon can grow along both axes before that side
+/// reaches `point`.
+pub fn gaps(polygon: &Convex, point: Vec2) -> impl Iterator<Item = (Vec2, f64)> {
+    let Rect { min, max } = polygon.bounds();
+    let upright = [(1.0, 0.0, max.x), (0.0, 1.0, max.y), (-1.0, 0.0, -min.x), (0.0, -1.0, -min.y)]
+        .map(|(x, y, offset)| HalfPlane { normal: Vec2::new(x, y), offset });
+    (upright.into_iter().chain(polygon.half_planes()))
+        .map(move |side| (side.normal, side.distance(point) / (side.normal.x.abs() + side.normal.y.abs())))
+}
+
+/// How far `polygon` can grow along both axes before it holds `point`; negative if it does already.
+pub fn gap(polygon: &Convex, point: Vec2) -> f64 {
+    gaps(polygon, point).map(|(_, gap)| gap).fold(f64::NEG_INFINITY, f64::max)
+}
+
 /// A point of `room` that is more than `slack` outside every obstacle.
 pub fn free_point(room: &Convex, obstacles: &[Convex], slack: f64) -> Option<Vec2> {
     if room.is_empty() {
@@ -41,6 +57,14 @@ pub fn free_point(room: &Convex, obstacles: &[Convex], slack: f64) -> Option<Vec
         rest = clipped(&rest, HalfPlane { normal, offset: offset + slack });
         free_point(&beyond, others, slack)
     })
+}
+
+/// The area that the polygons cover together, to within a micron along its edge.
+pub fn united_area(polygons: impl Iterator<Item = Convex>) -> f64 {
+    let micron = |value: f64| (value * 1e3).round() as i64;
+    let path = |polygon: Convex| polygon.corners().iter().map(|it| Point64::new(micron(it.x), micron(it.y))).collect();
+    let union = clipper2_rust::union_subjects_64(&polygons.map(path).collect(), FillRule::NonZero);
+    union.iter().map(clipper2_rust::area).sum::<f64>() / 1e6
 }
 
 /// An outline of very many corners as one of far fewer, which holds it and is at most 0.03 mm larger.
@@ -67,8 +91,6 @@ pub fn lightened(outline: &Convex) -> Convex {
 
 #[cfg(test)]
 mod tests {
-    use seqguard_geometry::Rect;
-
     use super::*;
 
     #[test]

@@ -41,6 +41,10 @@ impl Service<'_> {
         self.last_job.replace(Some(LastJob { id: answer.id.clone(), state }));
         self.outbox.post(self.letter(answer));
         self.status_changed.notify_one();
+        self.wake(stage);
+    }
+
+    pub(super) fn wake(&self, stage: Stage) {
         match stage {
             Stage::Check => self.to_check.notify_one(),
             Stage::Solve => self.to_solve.notify_one(),
@@ -50,6 +54,7 @@ impl Service<'_> {
 
     /// Moves a job on. False if someone else has done so since it was read.
     pub(super) async fn advance(&self, entry: &mut Entry, stage: Stage, state: State) -> Result<bool> {
+        entry.details.worker = self.farm.as_ref().map(|farm| farm.name().to_owned());
         let answer = entry.details.answer(&entry.job.id, &entry.order, state)?;
         let next = Job { stage, request: serde_json::to_string(&entry.order)?, answer, ..entry.job.clone() };
         if (stage, &next.request, &next.answer) == (entry.job.stage, &entry.job.request, &entry.job.answer) {
@@ -78,9 +83,15 @@ impl Service<'_> {
         self.advance(entry, entry.job.stage, State::Queued).await.map(drop)
     }
 
+    /// Publishes the status again, though it has not changed.
+    pub(super) fn repeat_status(&self) {
+        self.status.take();
+        self.status_changed.notify_one();
+    }
+
     /// Keeps `<topic>/status` current for as long as a connection lasts.
     pub(super) async fn publish_status(&self) -> Result<Infallible> {
-        let mut published = None;
+        self.status.take();
         loop {
             let queued = self.agent.store.open_jobs().await.ok();
             let status = sorted_json(&Status {
@@ -90,11 +101,11 @@ impl Service<'_> {
                 activity: self.activity.get(),
                 bed_clear: self.agent.bed.is_clear(),
                 queued,
+                workers: self.farm.as_ref().map(|farm| farm.workers()),
                 last_job: self.last_job.borrow().clone(),
             })?;
-            if published.as_ref() != Some(&status) {
+            if self.status.replace(Some(status.clone())).as_ref() != Some(&status) {
                 self.outbox.post(Letter::retained(self.topic("status"), &status));
-                published = Some(status);
             }
             tokio::time::sleep(std::time::Duration::from_millis(250)).await;
             self.status_changed.notified().await;

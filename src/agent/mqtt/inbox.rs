@@ -39,7 +39,9 @@ impl Service<'_> {
     fn reject(&self, id: Option<&str>, error: &str, retain: bool) -> Result<()> {
         warn!("a message is rejected: {error:?}");
         let payload = sorted_json(&Rejection { id, state: State::Failed, error })?;
-        self.outbox.post(Letter { retain, ..Letter::retained(self.job_topic(id.unwrap_or(NO_ID)), payload) });
+        if self.speaks_for_all(id.unwrap_or(NO_ID)) {
+            self.outbox.post(Letter { retain, ..Letter::retained(self.job_topic(id.unwrap_or(NO_ID)), payload) });
+        }
         Ok(())
     }
 
@@ -54,8 +56,13 @@ impl Service<'_> {
             (None, _) if retained => {
                 self.reject(Some(&id), "a retained job is never run: send it unretained", false)?
             }
+            (Some(job), _) if self.is_anothers(&job.id) => {}
             (Some(job), Ok(Message::Cancel)) => self.withdraw(job).await?,
-            (Some(job), _) => self.repeat(&job),
+            (Some(job), _) if self.is_watched(&job.id) => {}
+            (Some(job), _) => {
+                self.send_files_again(&job).await;
+                self.repeat(&job);
+            }
             (None, Ok(Message::Cancel)) => self.reject(Some(&id), "there is no job with this id", true)?,
             (None, Ok(Message::Job(order, content))) => self.admit(id, *order, content).await?,
             (None, Err(error)) => self.reject(Some(&id), &error, true)?,
@@ -71,6 +78,7 @@ impl Service<'_> {
         while !matches!(job.stage, Stage::Started | Stage::Finished) {
             let Ok(mut entry) = Entry::read(job.clone()) else { break };
             if self.fail(&mut entry, "cancelled before it ran").await? {
+                self.release(&job.id);
                 return Ok(());
             }
             job = self.agent.store.job(&job.id).await?.unwrap_or(job);
@@ -88,9 +96,17 @@ impl Service<'_> {
         let stage = if matches!(order.action, Action::Check | Action::Print) { Stage::Check } else { Stage::Solve };
         let answer = Details::default().answer(&id, &order, State::Queued)?;
         let (prints, request) = (order.action == Action::Print, serde_json::to_string(&order)?);
-        match self.agent.store.admit(NewJob { id: id.clone(), prints, stage, request, content, answer }).await? {
+        self.hold_back(&id);
+        let admission =
+            self.agent.store.admit(NewJob { id: id.clone(), prints, stage, request, content, answer }).await;
+        if !matches!(admission, Ok(Admission::Accepted(..))) {
+            self.release(&id);
+        }
+        match admission? {
             Admission::Accepted(answer, forgotten) => {
-                self.changed(answer, stage, State::Queued);
+                if !self.watch(&id) {
+                    self.changed(answer, stage, State::Queued);
+                }
                 forgotten.iter().for_each(|id| self.outbox.post(Letter::retained(self.job_topic(id), "")));
             }
             Admission::Full => self.reject(Some(&id), "the queue is full: send the job again later", true)?,

@@ -24,7 +24,7 @@ use crate::config::MqttConfig;
 use crate::files;
 
 /// The broker drops what is larger, so that no message can exhaust the agent's memory or block those behind it.
-const MAX_PACKET_BYTES: u32 = 8 << 20;
+pub const MAX_PACKET_BYTES: u32 = 8 << 20;
 /// Unconfirmed messages, each way.
 const IN_FLIGHT: u16 = 8;
 const MAX_OUTBOX: usize = 10_000;
@@ -35,7 +35,7 @@ const REPUBLISHED: u32 = 200;
 
 pub struct Letter {
     pub topic: String,
-    pub payload: String,
+    pub payload: Vec<u8>,
     pub retain: bool,
     /// The job and revision to note as published once the broker has it.
     pub receipt: Option<(String, i64)>,
@@ -43,7 +43,7 @@ pub struct Letter {
 
 impl Letter {
     pub fn retained(topic: String, payload: impl ToString) -> Self {
-        Self { topic, payload: payload.to_string(), retain: true, receipt: None }
+        Self { topic, payload: payload.to_string().into_bytes(), retain: true, receipt: None }
     }
 }
 
@@ -85,7 +85,7 @@ pub fn node_id(config: &MqttConfig) -> String {
     format!("seqguard_{}", &digest::of_bytes(config.topic.to_string().as_bytes())[..12])
 }
 
-fn options(config: &MqttConfig, config_path: &Path, client_id: String) -> Result<MqttOptions> {
+pub fn options(config: &MqttConfig, config_path: &Path, client_id: String) -> Result<MqttOptions> {
     let mut options = MqttOptions::new(client_id, &config.url.host, config.url.port);
     let in_url = config.url.login.as_ref();
     if let Some(user) = config.username.as_ref().or(in_url.map(|login| &login.0)) {
@@ -125,8 +125,10 @@ fn tls(config: &MqttConfig, folder: &Path) -> Result<rustls::ClientConfig> {
     builder.with_client_auth_cert(certificates(path)?, key).map_err(|_| unusable(path, "a certificate with its key"))
 }
 
-pub fn session_options(config: &MqttConfig, config_path: &Path) -> Result<MqttOptions> {
-    let mut options = options(config, config_path, node_id(config))?;
+/// Each of a topic's workers has a session of its own.
+pub fn session_options(config: &MqttConfig, config_path: &Path, worker: Option<&str>) -> Result<MqttOptions> {
+    let client_id = worker.map_or_else(|| node_id(config), |worker| format!("{}_{worker}", node_id(config)));
+    let mut options = options(config, config_path, client_id)?;
     let will = LastWill::new(format!("{}/status", config.topic), r#"{"online":false}"#, QoS::AtLeastOnce, true, None);
     options.set_last_will(will).set_clean_start(false).set_session_expiry_interval(Some(SESSION_SECONDS));
     options.set_manual_acks(true).set_receive_maximum(Some(IN_FLIGHT)).set_max_packet_size(Some(MAX_PACKET_BYTES));
@@ -134,7 +136,7 @@ pub fn session_options(config: &MqttConfig, config_path: &Path) -> Result<MqttOp
     Ok(options)
 }
 
-fn fault(error: ConnectionError) -> Error {
+pub fn fault(error: ConnectionError) -> Error {
     use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
     Error::Unavailable(match error {
         ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
@@ -183,7 +185,7 @@ impl Service<'_> {
         self.announce()?;
         let unpublished = self.agent.store.unpublished(if remembered { 0 } else { REPUBLISHED }).await?;
         // They go before whatever was posted meanwhile, which is no older.
-        for answer in unpublished.into_iter().rev() {
+        for answer in unpublished.into_iter().rev().filter(|answer| !self.is_watched(&answer.id)) {
             self.outbox.letters.borrow_mut().push_front(self.letter(answer));
         }
         let (unsent, confirmed) = Default::default();
@@ -224,7 +226,7 @@ impl Service<'_> {
     }
 }
 
-fn stuck<E>(_: E) -> Error {
+pub fn stuck<E>(_: E) -> Error {
     Error::Unavailable("the connection is stuck".to_owned())
 }
 

@@ -69,6 +69,9 @@ pub struct Order {
     /// Of a split.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub split: Option<SplitRules>,
+    /// Whether its outputs are published too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub send_files: bool,
 }
 
 pub enum Message {
@@ -88,6 +91,8 @@ struct Fields {
     sha256: Option<String>,
     #[serde(default)]
     sequential: bool,
+    #[serde(default)]
+    send_files: bool,
 }
 
 #[derive(Deserialize)]
@@ -127,12 +132,15 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let explain = |error: serde_json::Error| clip(&error.to_string(), 300).replace("variant", "action");
     let explain_value = |error: serde_json::Error| clip(&error.to_string(), 300).replace("variant", "value");
-    let message: Value = serde_json::from_slice(payload).map_err(explain)?;
+    let mut message: Value = serde_json::from_slice(payload).map_err(explain)?;
     if Withdrawal::deserialize(&message).is_ok() {
         return Ok(Message::Cancel);
     }
     let fields = Fields::deserialize(&message).map_err(explain)?;
     // To any other action these keys may be the sender's own.
+    if let Some(keys) = message.as_object_mut().filter(|_| fields.action != Action::Arrange) {
+        keys.remove("strategy");
+    }
     let layout = fields.action.fills_plates().then(|| Layout::deserialize(&message)).transpose().map_err(explain)?;
     let shifts =
         (fields.action == Action::Batch).then(|| Shifts::deserialize(&message)).transpose().map_err(explain)?;
@@ -167,7 +175,8 @@ pub fn parse(payload: &[u8]) -> Result<Message, String> {
     }
     let file = fields.file.or_else(|| default_name(&source, fields.action));
     let file = file.ok_or("name a `file` on the host, or give `content`, `content_base64` or a `url`")?;
-    let order = Order { action: fields.action, file, source, sha256, regrouping, layout, shifts, pack, split };
+    let Fields { action, send_files, .. } = fields;
+    let order = Order { action, file, source, sha256, regrouping, layout, shifts, pack, split, send_files };
     Ok(Message::Job(order.into(), content))
 }
 

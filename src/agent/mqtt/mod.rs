@@ -6,9 +6,11 @@
 mod board;
 mod discovery;
 mod download;
+mod farm;
 mod inbox;
 mod link;
 mod message;
+mod parcels;
 mod payload;
 mod printing;
 mod runner;
@@ -28,6 +30,8 @@ pub struct Service<'a> {
     agent: &'a Agent,
     config: &'a MqttConfig,
     options: rumqttc::v5::MqttOptions,
+    /// If the agent has no printer.
+    farm: Option<farm::Farm>,
     downloader: download::Downloader,
     outbox: link::Outbox,
     /// Wake the loops for [`Stage::Check`] and [`Stage::Solve`].
@@ -35,21 +39,27 @@ pub struct Service<'a> {
     to_solve: Notify,
     activity: Cell<Activity>,
     last_job: RefCell<Option<payload::LastJob>>,
+    /// The status that the broker has from this agent.
+    status: RefCell<Option<String>>,
     status_changed: Notify,
 }
 
 impl<'a> Service<'a> {
-    pub fn new(agent: &'a Agent, config: &'a MqttConfig) -> Result<Self> {
+    pub async fn new(agent: &'a Agent, config: &'a MqttConfig) -> Result<Self> {
+        let has_printer = agent.config.moonraker.is_some() || agent.config.octoprint.is_some();
+        let farm = if has_printer { None } else { Some(farm::Farm::new(agent, config).await?) };
         Ok(Self {
             agent,
             config,
-            options: link::session_options(config, &agent.config.path)?,
+            options: link::session_options(config, &agent.config.path, farm.as_ref().and_then(farm::Farm::session))?,
+            farm,
             downloader: download::Downloader::new(&config.allow_urls)?,
             outbox: link::Outbox::default(),
             to_check: Notify::new(),
             to_solve: Notify::new(),
             activity: Cell::new(Activity::Offline),
             last_job: RefCell::default(),
+            status: RefCell::default(),
             status_changed: Notify::new(),
         })
     }
@@ -59,6 +69,7 @@ impl<'a> Service<'a> {
             never = self.stay_connected() => never,
             never = self.work_off(Stage::Check, &self.to_check) => never,
             never = self.work_off(Stage::Solve, &self.to_solve) => never,
+            never = self.work_with_others() => never,
             never = self.print_in_turn() => never,
         }
     }

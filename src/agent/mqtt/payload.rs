@@ -15,7 +15,7 @@ const MAX_ANSWER_BYTES: usize = 256 << 10;
 /// For each value of an answer that is over the limit.
 const MAX_VALUE_BYTES: usize = MAX_ANSWER_BYTES / 32;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum State {
     Queued,
@@ -48,6 +48,9 @@ pub struct Details {
     printed: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// The agent that has the job, if it is one without a printer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worker: Option<String>,
     /// What holds the job up. It is found anew at each attempt.
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
     pub waiting: Option<String>,
@@ -125,6 +128,9 @@ pub struct Status<'a> {
     pub bed_clear: bool,
     /// The number of open jobs; null while the store cannot be read.
     pub queued: Option<u32>,
+    /// How many agents without a printer share the topic.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub workers: Option<usize>,
     pub last_job: Option<LastJob>,
 }
 

@@ -40,6 +40,9 @@ impl Service<'_> {
         let (mut after, mut outcome) = (0, Ok(()));
         while let Some(job) = self.agent.store.next_job(stage, after).await? {
             after = job.number;
+            if self.is_watched(&job.id) {
+                continue;
+            }
             let began = Instant::now();
             if let Err(error) = self.attempt(job).await {
                 *wasted += began.elapsed();
@@ -144,6 +147,9 @@ impl Service<'_> {
 
     async fn conclude(&self, entry: &mut Entry, report: JobReport, files: &[Placed]) -> Result<()> {
         entry.details = Details::of(report);
+        if entry.order.send_files {
+            self.send_files(&entry.job.id, &Placed::names(files)).await?;
+        }
         let state = if files.is_empty() { State::Refused } else { State::Done };
         self.advance(entry, Stage::Finished, state).await.map(drop)
     }

@@ -147,6 +147,12 @@ impl Store {
         self.with(|db| db.query_row("SELECT count(*) FROM jobs WHERE stage != 'finished'", [], |row| row.get(0))).await
     }
 
+    /// In the order of their arrival.
+    pub async fn open_ids(&self) -> Result<Vec<String>> {
+        let query = "SELECT id FROM jobs WHERE stage != 'finished' ORDER BY number";
+        self.with(|db| db.prepare(query)?.query_map([], |row| row.get(0))?.collect()).await
+    }
+
     /// Saves the stage, request and answer of `job`, unless someone else has moved it on from `from`.
     pub async fn update(&self, job: &Job, from: Stage) -> Result<Option<Answer>> {
         let query = format!(
@@ -199,7 +205,7 @@ mod tests {
     use super::*;
 
     fn store() -> Store {
-        Store(Arc::new(Mutex::new(super::super::connect(":memory:".as_ref()).unwrap().0)))
+        Store { connection: Arc::new(Mutex::new(super::super::connect(":memory:".as_ref()).unwrap().0)), is_new: true }
     }
 
     async fn admit(store: &Store, id: &str, prints: bool, stage: Stage) -> Admission {

@@ -44,12 +44,17 @@ const TABLES: &str = "
     CREATE INDEX jobs_by_kind ON jobs (prints, number);
 ";
 
-pub struct Store(Arc<Mutex<Connection>>);
+pub struct Store {
+    connection: Arc<Mutex<Connection>>,
+    /// Whether this run has created it.
+    pub is_new: bool,
+}
 
 impl Store {
     /// Opens or creates the store, and keeps every other process out of it.
     pub fn open(path: &Path) -> Result<Self> {
         let fault = |message: String| Error::Failed(format!("{}: {message}", path.display()));
+        let is_new = !path.exists();
         let private = std::fs::File::options().append(true).create(true).mode(0o600).open(path);
         drop(private.map_err(|error| fault(format!("cannot open the agent's store: {error}")))?);
         let (connection, format) = connect(path).map_err(|error| {
@@ -64,7 +69,7 @@ impl Store {
         if format != FORMAT {
             return Err(fault(format!("the store has format {format} and this seqguard reads {FORMAT}: upgrade it")));
         }
-        Ok(Self(Arc::new(Mutex::new(connection))))
+        Ok(Self { connection: Arc::new(Mutex::new(connection)), is_new })
     }
 
     /// Runs `work` off the agent's thread, since a write to an SD card can take seconds.
@@ -72,7 +77,7 @@ impl Store {
         &self,
         work: impl FnOnce(&mut Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let connection = Arc::clone(&self.0);
+        let connection = Arc::clone(&self.connection);
         let run = move || work(&mut connection.lock().unwrap_or_else(PoisonError::into_inner));
         Ok(tokio::task::spawn_blocking(run).await??)
     }

@@ -6,13 +6,16 @@ use seqguard_plan::{Position, by_layer, sequential};
 
 use super::batch::Copy;
 use super::planner::{Layout, Method, Planner};
-use crate::report::plate::{PlacedModel, Plan, Plate, Strategy};
-use crate::report::words::rounded;
+use crate::config::Strategy;
+use crate::report::Proof;
+use crate::report::plate::{Finish, PlacedModel, Plan, Plate};
+use crate::report::words::{rounded, rounded_down};
 
 /// The plan, as yet without its files.
-pub fn plan(planner: &Planner, Layout { method, arrangement }: &Layout) -> Plan {
+pub fn plan(planner: &Planner, Layout { method, arrangement, is_bound_by_z3, finishes, .. }: &Layout) -> Plan {
     let order = method.order();
-    let plate = |positions: &Vec<Position>| Plate {
+    let plate = |(index, positions): (usize, &Vec<Position>)| Plate {
+        finish: finishes.get(index).map(finish),
         objects: positions.iter().map(|position| object(planner, order, position)).collect(),
         seconds: planner.seconds(positions, order).map(|seconds| seconds.round() as u64),
         project: None,
@@ -20,16 +23,38 @@ pub fn plan(planner: &Planner, Layout { method, arrangement }: &Layout) -> Plan 
         gcode: None,
     };
     Plan {
-        plates: arrangement.plates.iter().map(plate).collect(),
+        plates: arrangement.plates.iter().enumerate().map(plate).collect(),
         by_layer: order == Order::ByLayer,
         strategy: strategy(*method),
         lower_bound: arrangement.lower_bound,
+        bound_by: (order == Order::Sequential).then_some(if *is_bound_by_z3 { Proof::Z3 } else { Proof::Geometry }),
         optimal: arrangement.plates.len() == arrangement.lower_bound,
         timed_out: arrangement.timed_out,
         oriented: planner.oriented.clone(),
-        warnings: planner.batch.warnings.clone(),
+        warnings: planner.batch.warnings.iter().cloned().chain(nesting(planner, finishes)).collect(),
         production: None,
     }
+}
+
+fn finish(finish: &sequential::Finish) -> Finish {
+    Finish {
+        clearance: rounded_down(finish.clearance),
+        widest: finish.is_widest,
+        scale: rounded(finish.scale),
+        smallest: finish.is_smallest,
+    }
+}
+
+/// What to do about plates that a slicer may refuse.
+fn nesting(planner: &Planner, finishes: &[sequential::Finish]) -> Option<String> {
+    let nested: Vec<String> = (1..).zip(finishes).filter(|(_, it)| it.is_nested).map(|(n, _)| format!("{n}")).collect();
+    (planner.slicer.is_none() && !nested.is_empty()).then(|| {
+        format!(
+            "on plate {}, an object stands in another's hollow, which a slicer may refuse to print one after another. \
+             With a [slicer] table in the config, seqguard slices such a plate itself.",
+            nested.join(", ")
+        )
+    })
 }
 
 fn object(planner: &Planner, order: Order, &Position { object, degrees, at }: &Position) -> PlacedModel {
@@ -63,6 +88,7 @@ fn matrix(copy: &Copy, degrees: f64, shift: Vec2) -> [[f64; 4]; 4] {
 
 fn strategy(method: Method) -> Strategy {
     match method {
+        Method::Sequential { uses_z3: false, .. } => Strategy::Search,
         Method::Sequential { strategy, .. } => match strategy {
             sequential::Strategy::Auto => Strategy::Auto,
             sequential::Strategy::CegarSeq => Strategy::CegarSeq,

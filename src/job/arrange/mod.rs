@@ -16,6 +16,8 @@ mod slicing;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
+use seqguard_plan::sequential::Arranger;
+use seqguard_plan::time::Order;
 use seqguard_plan::{Budget, Progress};
 
 pub use self::batch::{Batch, Copy, ModelInput};
@@ -75,7 +77,10 @@ pub fn fill_plates(
     report: &(dyn Fn(Stage) + Sync),
 ) -> Result<Plan, ArrangeError> {
     let searching = budget.within(budget.remaining().saturating_sub(planner.time_to_write(budget)));
-    let layout = planner.place(method, 1, &searching, &|progress| report(Stage::Placing(progress)))?;
+    let filling =
+        if method.order() == Order::Sequential { Arranger::time_to_fill(&searching) } else { searching.clone() };
+    let mut layout = planner.place(method, 1, &filling, &|progress| report(Stage::Placing(progress)))?;
+    planner.finish(&mut layout, false, &searching)?;
     deliver(planner, &layout, budget, report)
 }
 

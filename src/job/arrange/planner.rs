@@ -6,6 +6,7 @@ use std::time::Duration;
 use seqguard_geometry::{Convex, Stack, Vec2};
 use seqguard_plan::by_layer::{self, Footprint};
 use seqguard_plan::profile::Profile;
+use seqguard_plan::sequential::{Arranger, Filled, Finish, Shape};
 use seqguard_plan::time::{self, ModelTime, Order, Placed, PrintSettings};
 use seqguard_plan::{Arrangement, Budget, Misfit, Position, Progress, in_parallel, sequential};
 
@@ -23,12 +24,13 @@ pub enum Method {
         strategy: sequential::Strategy,
         /// How many objects the CEGAR-SEQ strategies place at a time.
         group: usize,
+        uses_z3: bool,
     },
     ByLayer(by_layer::Strategy),
 }
 
 impl Method {
-    pub const SEQUENTIAL: Self = Self::Sequential { strategy: sequential::Strategy::Auto, group: 4 };
+    pub const SEQUENTIAL: Self = Self::Sequential { strategy: sequential::Strategy::Auto, group: 4, uses_z3: true };
     pub const BY_LAYER: Self = Self::ByLayer(by_layer::Strategy::Auto);
 
     pub fn order(self) -> Order {
@@ -43,6 +45,11 @@ impl Method {
 pub struct Layout {
     pub method: Method,
     pub arrangement: Arrangement,
+    /// Whether the lower bound is Z3's proof.
+    pub is_bound_by_z3: bool,
+    /// For each sequential plate, once they are finished.
+    pub finishes: Vec<Finish>,
+    unfinished: Option<(Arranger, Filled)>,
 }
 
 pub struct Planner<'a> {
@@ -58,6 +65,7 @@ pub struct Planner<'a> {
     /// The room that each object has around its footprint.
     pub brim: f64,
     stacks: OnceLock<Vec<Stack>>,
+    shapes: OnceLock<Vec<Shape>>,
     footprints: OnceLock<Vec<Footprint>>,
     times: OnceLock<Vec<ModelTime>>,
 }
@@ -96,8 +104,21 @@ impl<'a> Planner<'a> {
         Folder::of_plates(request.folder).prepare(&batch)?;
         let oriented =
             if request.orient { orient::turn(&mut batch, &config.printer, brim, request.rotate) } else { Vec::new() };
-        let (stacks, footprints, times) = Default::default();
-        Ok(Self { config, request, slicer, batch, oriented, profile, settings, brim, stacks, footprints, times })
+        let (stacks, shapes, footprints, times) = Default::default();
+        Ok(Self {
+            config,
+            request,
+            slicer,
+            batch,
+            oriented,
+            profile,
+            settings,
+            brim,
+            stacks,
+            shapes,
+            footprints,
+            times,
+        })
     }
 
     /// Takes PrusaSlicer's defaults if there is no profile.
@@ -114,7 +135,17 @@ impl<'a> Planner<'a> {
     /// For each mesh, its convex outlines with the brim.
     pub fn stacks(&self) -> &[Stack] {
         let levels = self.config.printer.levels();
-        self.stacks.get_or_init(|| in_parallel(&self.batch.meshes, |mesh| with_brim(mesh.stack(&levels), self.brim)))
+        let with_brim = |stack: Stack| Stack { footprint: stack.footprint.minkowski_sum(&disc(self.brim)), ..stack };
+        self.stacks.get_or_init(|| match self.shapes.get() {
+            Some(shapes) => shapes.iter().map(|shape| shape.hull().clone()).collect(),
+            None => in_parallel(&self.batch.meshes, |mesh| with_brim(mesh.stack(&levels))),
+        })
+    }
+
+    /// The same with their hollows.
+    fn shapes(&self) -> &[Shape] {
+        let (printer, brim) = (&self.config.printer, disc(self.brim));
+        self.shapes.get_or_init(|| in_parallel(&self.batch.meshes, |mesh| Shape::of(mesh, printer).with_brim(&brim)))
     }
 
     /// For each mesh, its true shadow.
@@ -126,10 +157,10 @@ impl<'a> Planner<'a> {
     pub fn time_to_write(&self, budget: &Budget) -> Duration {
         let Batch { copies, meshes, .. } = &self.batch;
         let triangles: f64 = copies.iter().map(|copy| meshes[copy.mesh].triangles.len() as f64).sum();
-        Duration::from_secs_f64(0.1 + 1e-6 * triangles + 0.002 * copies.len() as f64).min(budget.remaining() / 3)
+        Duration::from_secs_f64(0.05 + 1e-6 * triangles + 0.002 * copies.len() as f64).min(budget.remaining() / 3)
     }
 
-    /// Puts the batch on plates, `sets` times over.
+    /// Puts the batch on plates, `sets` times over. Sequential ones are still to be [finished](Self::finish).
     pub fn place(
         &self,
         method: Method,
@@ -140,20 +171,43 @@ impl<'a> Planner<'a> {
         let (printer, copies) = (&self.config.printer, &self.batch.copies);
         let &Request { rotate, seed, spacing, .. } = self.request;
         let objects = copies.iter().map(|copy| copy.mesh).collect::<Vec<_>>().repeat(sets);
-        let arranged = match method {
-            Method::Sequential { strategy, group } => {
-                let batch = sequential::Batch { printer, shapes: self.stacks(), objects: &objects };
-                sequential::arrange(&batch, sequential::Settings { strategy, rotate, seed, group }, budget, report)
+        let explain = |misfit| self.explain(misfit);
+        let (arrangement, unfinished) = match method {
+            Method::Sequential { strategy, group, uses_z3 } => {
+                let settings = sequential::Settings { strategy, rotate, seed, group };
+                let arranger = Arranger::new(printer, self.shapes(), settings).map_err(explain)?;
+                let arranger = if uses_z3 { arranger } else { arranger.without_z3() };
+                let filled = arranger.fill(&objects, budget, report).map_err(explain)?;
+                (filled.arrangement.clone(), Some((arranger, filled)))
             }
             Method::ByLayer(strategy) => {
                 let batch = by_layer::Batch { printer, shapes: self.footprints(), objects: &objects };
                 let settings = by_layer::Settings { strategy, rotate, seed, spacing, brim: self.brim };
-                by_layer::arrange(&batch, settings, budget, report)
+                (by_layer::arrange(&batch, settings, budget, report).map_err(explain)?, None)
             }
         };
-        let mut arrangement = arranged.map_err(|misfit| self.explain(misfit))?;
-        arrangement.plates.iter_mut().flatten().for_each(|position| position.object %= copies.len());
-        Ok(Layout { method, arrangement })
+        let is_bound_by_z3 = unfinished.as_ref().is_some_and(|(_, filled)| filled.is_bound_by_z3);
+        Ok(Layout {
+            method,
+            arrangement: self.of_copies(arrangement),
+            is_bound_by_z3,
+            finishes: Vec::new(),
+            unfinished,
+        })
+    }
+
+    /// Gives sequential plates their clearance. With `keeps_plates` no object goes to another plate for that.
+    pub fn finish(&self, layout: &mut Layout, keeps_plates: bool, budget: &Budget) -> Result<(), ArrangeError> {
+        let Some((arranger, mut filled)) = layout.unfinished.take() else { return Ok(()) };
+        filled.keeps_plates |= keeps_plates;
+        let (arrangement, finishes) = arranger.finish(filled, budget).map_err(|misfit| self.explain(misfit))?;
+        (layout.arrangement, layout.finishes) = (self.of_copies(arrangement), finishes);
+        Ok(())
+    }
+
+    fn of_copies(&self, mut arrangement: Arrangement) -> Arrangement {
+        arrangement.plates.iter_mut().flatten().for_each(|position| position.object %= self.batch.copies.len());
+        arrangement
     }
 
     /// How long a plate takes, if there are settings to tell by.
@@ -183,12 +237,8 @@ fn settings_of(profile: &Profile, warnings: &mut Vec<String>) -> PrintSettings {
     settings
 }
 
-/// The brim widens the footprint and nothing above it.
-fn with_brim(stack: Stack, brim: f64) -> Stack {
-    if brim == 0.0 {
-        return stack;
-    }
-    let radius = brim / 11.25_f64.to_radians().cos();
-    let disc = Convex::hull((0..16).map(|step| Vec2::new(radius, 0.0).rotated(11.25 + 22.5 * f64::from(step))));
-    Stack { footprint: stack.footprint.minkowski_sum(&disc), ..stack }
+/// An outline about the origin that holds a circle.
+fn disc(radius: f64) -> Convex {
+    let corner = Vec2::new(radius / 11.25_f64.to_radians().cos(), 0.0);
+    Convex::hull((0..16).map(|step| corner.rotated(11.25 + 22.5 * f64::from(step))))
 }

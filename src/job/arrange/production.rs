@@ -35,7 +35,7 @@ pub fn produce(
     let tell =
         |assemblies| report(Stage::Weighing { assemblies, done: 1.0 - searching.remaining().as_secs_f64() / whole });
     let best_job = |method, budget: &Budget| best_job(&planner, timetable, method, budget, &tell);
-    let (best, other) = match order {
+    let (mut best, other) = match order {
         Some(Order::Sequential) => (best_job(Method::SEQUENTIAL, &searching)?, None),
         Some(Order::ByLayer) => (best_job(Method::BY_LAYER, &searching)?, None),
         None => {
@@ -53,6 +53,8 @@ pub fn produce(
         let waits = if timetable.attended.is_empty() { "" } else { " and the waits for someone to change plates" };
         return Err(ArrangeError::OutOfTime { needed: needed + waits, horizon: duration(timetable.horizon as u64) });
     }
+    // The schedule rests on what each plate holds.
+    planner.finish(&mut best.plan, true, &budget.within(budget.remaining() / 2))?;
     let plan = deliver(&planner, &best.plan, budget, report)?;
     let mut copies = BTreeMap::new();
     for object in plan.plates.iter().flat_map(|plate| &plate.objects) {

@@ -135,7 +135,7 @@ impl Solver<'_> {
     ) -> Result<Candidate, RewriteFailure> {
         let moved = shifts.iter().filter(|&&by| by != Vec2::ZERO).count();
         let change = |(group, &by): (usize, &Vec2)| {
-            names_in(job, group).map(move |name| Change { name: name.to_owned(), plate: 0, by })
+            names_in(job, group).map(move |name| Change { name: name.to_owned(), plate: 0, by, clearance: None })
         };
         let (summary, objects) = match moved {
             0 => ("printed the objects by height".to_owned(), Vec::new()),
@@ -148,6 +148,6 @@ impl Solver<'_> {
         let mut files = writer.make(&[(itinerary, comment(&summary))])?;
         files[0].warnings.extend((0..job.groups.len()).filter_map(|group| joined(job, group)));
         let gains = files[0].tally.map(|after| Gains::new(sliced.tally(), after));
-        Ok(Candidate { mend: Mend::ByHeight, files, summary, objects, gains, solver_time: self.time })
+        Ok(Candidate { mend: Mend::ByHeight, files, summary, objects, clearance: None, gains, solver_time: self.time })
     }
 }

@@ -5,9 +5,9 @@ use seqguard_gcode::{Collision, Findings, Verdict};
 use seqguard_geometry::Printer;
 
 use crate::job::drafts::{OutputError, RewriteFailure};
-use crate::report;
 use crate::report::fix::{Clash, Mend, Obstacle, Refusal};
 use crate::report::words::printable;
+use crate::report::{self, Proof};
 
 /// The reason names this many conflicts; the JSON has them all.
 const LISTED: usize = 6;
@@ -20,8 +20,10 @@ pub enum Failure {
     Interleaved,
     /// A second carriage copies the job.
     Copied,
-    Impossible(Mend, Vec<Clash>, Option<FixedOrder>),
+    Impossible(Mend, Vec<Clash>, Option<FixedOrder>, Proof),
     OutOfTime,
+    /// The solver's plan did not pass plain geometry.
+    Unverified,
 }
 
 impl Failure {
@@ -54,13 +56,17 @@ impl Failure {
                     Give it a longer --time-limit, or allow --max-mend plates.";
                 refusal(Obstacle::OutOfTime, reason)
             }
-            Self::Impossible(step, conflicts, fixed_order) => impossible(step, conflicts, fixed_order),
+            Self::Unverified => {
+                let reason = "The solver's plan failed its own check, which is a fault of seqguard: please report it.";
+                refusal(Obstacle::Unmendable, reason)
+            }
+            Self::Impossible(step, conflicts, fixed_order, proof) => impossible(step, conflicts, fixed_order, proof),
         })
     }
 }
 
 fn refusal(obstacle: Obstacle, reason: &str) -> Refusal {
-    Refusal { obstacle, reason: printable(reason), conflicts: Vec::new() }
+    Refusal { obstacle, reason: printable(reason), conflicts: Vec::new(), proof: None }
 }
 
 fn capped(findings: &Findings, printer: &Printer, fault: &str) -> Refusal {
@@ -82,7 +88,7 @@ fn still_unsafe(last_try: &Findings, printer: &Printer, fault: &str) -> Refusal 
     refusal(obstacle, &format!("No lift, order or layout makes the job safe.{fault} In the last try: {left}"))
 }
 
-fn impossible(step: Mend, conflicts: Vec<Clash>, fixed_order: Option<FixedOrder>) -> Refusal {
+fn impossible(step: Mend, conflicts: Vec<Clash>, fixed_order: Option<FixedOrder>, proof: Proof) -> Refusal {
     let tried = if step == Mend::Reorder { "order" } else { "order and layout" };
     let describe =
         |Clash { part, hit, printing }: &Clash| format!("the {part} hits \"{hit}\" if \"{printing}\" comes after it");
@@ -97,5 +103,5 @@ fn impossible(step: Mend, conflicts: Vec<Clash>, fixed_order: Option<FixedOrder>
         "Proved impossible within the limits given: no {tried} of the objects is safe{because}.{tie} \
          Allow more with --max-mend, --order or --pin."
     );
-    Refusal { conflicts, ..refusal(Obstacle::Impossible, &reason) }
+    Refusal { conflicts, proof: Some(proof), ..refusal(Obstacle::Impossible, &reason) }
 }

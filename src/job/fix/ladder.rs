@@ -7,22 +7,21 @@ use seqguard_gcode::rewrite::{FixedOrder, Grouped, Itinerary, Placed};
 use seqguard_gcode::verify::Flaw;
 use seqguard_geometry::{Convex, Stack, Vec2};
 use seqguard_plan::Budget;
-use seqguard_plan::sequential::{self, Conflict, Layout, Mending, Shift};
+use seqguard_plan::sequential::{self, Conflict, Layout, Outcome, Shift, Step, WIDEST_CLEARANCE};
 
 use super::failure::Failure;
 use super::wishes::Wishes;
 use super::{Candidate, Change, Request, comment};
 use crate::job::drafts::{OutputWriter, RewriteFailure};
+use crate::report::Proof;
 use crate::report::fix::{Clash, Mend};
-use crate::report::words::counted;
+use crate::report::words::{counted, rounded_down};
 
 /// What the planner keeps from each part's reach, so that the checker agrees with it.
 pub(super) const GAP: f64 = RESOLUTION + 0.01;
 
 /// How often a step is tried again, after a macro has drawn its purge line where an object has gone.
 const RETRIES: usize = 3;
-
-type Planner = fn(&Layout, &Budget) -> Mending;
 
 /// Tries each step that the request allows. `earlier` is why the steps below these did not do.
 pub(super) fn climb(
@@ -44,9 +43,8 @@ pub(super) fn climb(
     };
     let (mut failure, mut tried, budget) = (Failure::Rewrite(earlier), Vec::new(), (request.budget)());
     let (limit, mut solver_time) = (budget.remaining(), Duration::ZERO);
-    let steps: [(Mend, Planner); 3] =
-        [(Mend::Reorder, sequential::reorder), (Mend::Move, sequential::relocate), (Mend::Plates, sequential::split)];
-    for (step, planner) in steps.into_iter().filter(|(step, _)| *step <= request.max_mend) {
+    let steps = [(Mend::Reorder, Step::Reorder), (Mend::Move, Step::Relocate), (Mend::Plates, Step::Split)];
+    for (step, allowed) in steps.into_iter().filter(|(step, _)| *step <= request.max_mend) {
         for _ in 0..=RETRIES {
             let layout = Layout {
                 printer,
@@ -59,16 +57,19 @@ pub(super) fn climb(
             };
             // Writing and checking a file that then fails is not the solver's time.
             let began = Instant::now();
-            let mending =
-                planner(&layout, &Budget { deadline: began + limit.saturating_sub(solver_time), ..budget.clone() });
+            let left = Budget { deadline: began + limit.saturating_sub(solver_time), ..budget.clone() };
+            let outcome = sequential::mend(&layout, allowed, &left);
             solver_time += began.elapsed();
-            failure = match mending {
-                Mending::Impossible(conflicts) => {
-                    Failure::Impossible(step, conflicts.iter().map(clash).collect(), job.fixed_order())
-                }
-                Mending::OutOfTime => Failure::OutOfTime,
-                Mending::Plates(plates) if tried.contains(&plates) => break,
-                Mending::Plates(plates) => match write(request, writer, job, &plates) {
+            let impossible = |conflicts: Vec<Conflict>, proof| {
+                Failure::Impossible(step, conflicts.iter().map(clash).collect(), job.fixed_order(), proof)
+            };
+            failure = match outcome {
+                Outcome::Ring(conflicts) => impossible(conflicts, Proof::Geometry),
+                Outcome::Refuted(conflicts) => impossible(conflicts, Proof::Z3),
+                Outcome::Undecided => Failure::OutOfTime,
+                Outcome::Unverified => Failure::Unverified,
+                Outcome::Plates(plates) if tried.contains(&plates) => break,
+                Outcome::Plates(plates) => match write(request, writer, job, &plates, &layout.clearances(&plates)) {
                     Ok(candidate) => return Ok(Candidate { solver_time, ..candidate }),
                     Err(fatal @ (RewriteFailure::Error(_) | RewriteFailure::Flawed(Flaw::PushDefeated { .. }))) => {
                         return Err(Failure::Rewrite(fatal));
@@ -105,12 +106,15 @@ fn write(
     writer: &OutputWriter,
     job: &Grouped,
     plates: &[Vec<Shift>],
+    clearances: &[Vec<f64>],
 ) -> Result<Candidate, RewriteFailure> {
     let mut objects = Vec::new();
-    for (plate, shift) in
-        plates.iter().enumerate().flat_map(|(plate, shifts)| shifts.iter().map(move |shift| (plate, shift)))
-    {
-        objects.extend(names_in(job, shift.object).map(|name| Change { name: name.to_owned(), plate, by: shift.by }));
+    for (plate, (shifts, clearances)) in plates.iter().zip(clearances).enumerate() {
+        for (shift, &clearance) in shifts.iter().zip(clearances) {
+            let clearance = Some(rounded_down(clearance));
+            let change = |name: &str| Change { name: name.to_owned(), plate, by: shift.by, clearance };
+            objects.extend(names_in(job, shift.object).map(change));
+        }
     }
     let moved = objects.iter().filter(|object| object.by != Vec2::ZERO).count();
     let (mend, summary) = match (plates.len(), moved) {
@@ -136,11 +140,20 @@ fn write(
         let which = if plates.len() > 1 { format!("; this is plate {}", index + 1) } else { String::new() };
         itineraries.push((itinerary, comment(&format!("{summary}{which}"))));
     }
-    let mut files = writer.make(&itineraries)?;
+    let planned = objects.iter().filter_map(|object| object.clearance).fold(WIDEST_CLEARANCE, f64::min);
+    let (mut files, clearance) = writer.make_with_clearance(&itineraries, planned)?;
     files
         .iter_mut()
         .for_each(|file| file.warnings.extend((0..job.groups.len()).filter_map(|group| joined(job, group))));
-    Ok(Candidate { mend, files, summary, objects, gains: None, solver_time: Duration::ZERO })
+    Ok(Candidate {
+        mend,
+        files,
+        summary,
+        objects,
+        clearance: Some(clearance),
+        gains: None,
+        solver_time: Duration::ZERO,
+    })
 }
 
 pub(super) fn names_in<'j>(job: &'j Grouped, group: usize) -> impl Iterator<Item = &'j str> {

@@ -51,6 +51,8 @@ pub struct Change {
     /// Counted from 0.
     pub plate: usize,
     pub by: seqguard_geometry::Vec2,
+    /// Between it and the other objects, on a sequential plate.
+    pub clearance: Option<f64>,
 }
 
 /// A safe job, written.
@@ -63,6 +65,8 @@ pub struct Mended {
     pub summary: String,
     /// In print order; empty if every object keeps its place and its turn.
     pub objects: Vec<Change>,
+    /// With how much wider a head the files have been checked, if the objects were laid out anew.
+    pub clearance: Option<f64>,
     pub warnings: Vec<String>,
     pub gains: Option<Gains>,
     pub solver_time: Duration,
@@ -74,10 +78,12 @@ impl Mended {
             name: object.name.clone(),
             plate: object.plate + 1,
             moved: [object.by.x, object.by.y].map(rounded),
+            clearance: object.clearance,
         };
         let changes = Changes {
             summary: self.summary.clone(),
             objects: self.objects.iter().map(moved).collect(),
+            clearance: self.clearance,
             warnings: self.warnings.clone(),
             solver_seconds: rounded(self.solver_time.as_secs_f64()),
         };
@@ -92,13 +98,22 @@ struct Candidate {
     files: Vec<Passed>,
     summary: String,
     objects: Vec<Change>,
+    clearance: Option<f64>,
     gains: Option<Gains>,
     solver_time: Duration,
 }
 
 impl Candidate {
     fn in_place(mend: Mend, file: Passed, summary: String) -> Self {
-        Self { mend, files: vec![file], summary, objects: Vec::new(), gains: None, solver_time: Duration::ZERO }
+        Self {
+            mend,
+            files: vec![file],
+            summary,
+            objects: Vec::new(),
+            clearance: None,
+            gains: None,
+            solver_time: Duration::ZERO,
+        }
     }
 }
 
@@ -123,7 +138,7 @@ pub fn fix(request: &Request) -> Result<Result<Mended, Refusal>, OutputError> {
         let reason =
             "The job labels no objects, so it cannot be taken apart. Switch on \"label objects\" in the slicer."
                 .to_owned();
-        return Ok(Err(Refusal { obstacle: Obstacle::Unmendable, reason, conflicts: Vec::new() }));
+        return Ok(Err(Refusal { obstacle: Obstacle::Unmendable, reason, conflicts: Vec::new(), proof: None }));
     }
     if is_safe && !must_regroup {
         let file = Passed { draft: unchanged(&writer)?, warnings: findings.warnings, tally: None };
@@ -216,7 +231,7 @@ fn plate_path(out: &Path, plate: usize) -> PathBuf {
 }
 
 fn publish(request: &Request, writer: &OutputWriter, candidate: Candidate) -> Result<Mended, OutputError> {
-    let Candidate { mend, files, summary, objects, gains, solver_time } = candidate;
+    let Candidate { mend, files, summary, objects, clearance, gains, solver_time } = candidate;
     let outputs: Vec<PathBuf> = match files.len() {
         1 => vec![request.out.to_owned()],
         count => (0..count).map(|plate| plate_path(request.out, plate)).collect(),
@@ -230,5 +245,5 @@ fn publish(request: &Request, writer: &OutputWriter, candidate: Candidate) -> Re
         let new: Vec<String> = file.warnings.into_iter().filter(|warning| !warnings.contains(warning)).collect();
         warnings.extend(new);
     }
-    Ok(Mended { mend, outputs, summary, objects, warnings, gains, solver_time })
+    Ok(Mended { mend, outputs, summary, objects, clearance, warnings, gains, solver_time })
 }

@@ -12,6 +12,8 @@ use serde::{Deserialize, Serialize};
 pub use self::production::{Print, Production};
 pub use self::svg::svg;
 pub use self::text::text;
+use super::Proof;
+use crate::config::Strategy;
 
 /// The JSON of `arrange` and `batch`.
 #[derive(Debug, Serialize, Deserialize)]
@@ -39,6 +41,9 @@ pub struct Plan {
     pub strategy: Strategy,
     /// No plan has fewer plates.
     pub lower_bound: usize,
+    /// For sequential plates, what shows that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound_by: Option<Proof>,
     /// Whether the plan meets the lower bound.
     pub optimal: bool,
     /// Whether the time limit, or Ctrl-C, ended the strategy.
@@ -50,19 +55,6 @@ pub struct Plan {
     /// What `batch` adds.
     #[serde(flatten)]
     pub production: Option<Production>,
-}
-
-/// How the plates were filled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Strategy {
-    Auto,
-    CegarSeq,
-    Eager,
-    Portfolio,
-    BoundingBox,
-    Polygon,
-    Lns,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,6 +78,9 @@ pub struct Plate {
     /// The print time, if a profile is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seconds: Option<u64>,
+    /// If it is sequential.
+    #[serde(flatten)]
+    pub finish: Option<Finish>,
     #[serde(rename = "3mf", serialize_with = "super::lossy")]
     pub project: Option<PathBuf>,
     /// The agent leaves it out, since it does not put the picture on the host.
@@ -93,6 +88,19 @@ pub struct Plate {
     pub svg: Option<PathBuf>,
     #[serde(serialize_with = "super::lossy", skip_serializing_if = "Option::is_none")]
     pub gcode: Option<PathBuf>,
+}
+
+/// How far CEGAR-SEQ has come with a plate.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Finish {
+    /// The millimetres by which every part of the head could grow sideways, up to 5.
+    pub clearance: f64,
+    /// Whether that is 5, or proved to be the most for these objects.
+    pub widest: bool,
+    /// The share of the bed's width and depth, about its centre, that holds the objects.
+    pub scale: f64,
+    /// Whether that is proved to be the least with this clearance.
+    pub smallest: bool,
 }
 
 impl Plate {

@@ -5,9 +5,13 @@ use std::fmt::Write;
 use anstyle::Style;
 
 use super::{Oriented, PlacedModel, Plan, Plate};
+use crate::report::Proof;
 use crate::report::words::{counted, duration};
 
 const BOLD: Style = Style::new().bold();
+
+/// A console mentions a clearance of less than this, in millimetres.
+const TIGHT: f64 = 2.0;
 
 pub fn text(plan: &Plan) -> String {
     let objects = || plan.plates.iter().flat_map(|plate| &plate.objects);
@@ -17,7 +21,8 @@ pub fn text(plan: &Plan) -> String {
         let files = [&plate.gcode, &plate.project, &plate.svg].into_iter().flatten();
         let files: Vec<String> = files.map(|path| path.display().to_string()).collect();
         let time = plate.seconds.map(|seconds| format!(", about {}", duration(seconds))).unwrap_or_default();
-        let _ = writeln!(text, "{BOLD}Plate {number}{BOLD:#}{time}: {}", files.join(", "));
+        let clearance = plate.finish.map(|it| format!(", {} mm clearance", it.clearance)).unwrap_or_default();
+        let _ = writeln!(text, "{BOLD}Plate {number}{BOLD:#}{time}{clearance}: {}", files.join(", "));
         text += &if plan.by_layer { by_model(plate, width) } else { in_order(plate, width) };
     }
     text.extend(plan.oriented.iter().map(|oriented| format!("{oriented}\n")));
@@ -55,7 +60,10 @@ impl Plan {
             _ => Some(format!("The {} plates take about {} in all.", times.len(), duration(times.iter().sum()))),
         };
         let summary = self.production.as_ref().map(|production| production.summary.clone());
-        time.into_iter().chain(summary).chain(self.oriented.iter().map(Oriented::to_string)).collect()
+        let least = self.plates.iter().filter_map(|plate| Some(plate.finish?.clearance)).reduce(f64::min);
+        let tight = least.filter(|least| *least < TIGHT);
+        let tight = tight.map(|least| format!("The head passes as near as {least} mm beyond its margin."));
+        time.into_iter().chain(tight).chain(summary).chain(self.oriented.iter().map(Oriented::to_string)).collect()
     }
 }
 
@@ -77,6 +85,7 @@ fn by_model(plate: &Plate, width: usize) -> String {
 
 fn bound(plan: &Plan) -> String {
     match (plan.optimal, plan.timed_out) {
+        (true, _) if plan.bound_by == Some(Proof::Z3) => "No plan has fewer, as Z3 has proved.".to_owned(),
         (true, _) => "No plan has fewer.".to_owned(),
         (false, true) => format!("At least {} needed; a longer --time-limit may save one.", plan.lower_bound),
         (false, false) => format!("At least {} needed.", plan.lower_bound),

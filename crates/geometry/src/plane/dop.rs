@@ -44,6 +44,17 @@ impl Dop {
         Self(std::array::from_fn(|side| self.0[side] + other.0[side]))
     }
 
+    /// In square millimetres.
+    pub fn area(&self) -> f64 {
+        if self.0[0] == f32::NEG_INFINITY {
+            return 0.0;
+        }
+        let [x, y] = &*NORMALS;
+        let (cosine, sine) = (f64::from(x[1]), f64::from(y[1]));
+        let extent = |side: usize| f64::from(self.0[side % SIDES]);
+        (0..SIDES).map(|side| extent(side) * (extent(side + 1) - extent(side) * cosine)).sum::<f64>() / sine
+    }
+
     /// Whether no side of either parts them.
     #[inline]
     pub fn meets(&self, other: &Self) -> bool {
@@ -57,6 +68,13 @@ impl Dop {
 mod tests {
     use super::*;
     use crate::Rect;
+
+    #[test]
+    fn a_rectangle_keeps_its_area() {
+        let area = Dop::around(&Convex::rectangle(Rect::new([10.0, 40.0], [-5.0, 15.0]))).area();
+        assert!((area - 600.0).abs() < 0.05, "{area}");
+        assert_eq!(Dop::EMPTY.area(), 0.0);
+    }
 
     #[test]
     fn slanted_strips_meet_only_once_one_is_swept_far_enough() {

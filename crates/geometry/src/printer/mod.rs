@@ -82,6 +82,13 @@ impl Printer {
         }
     }
 
+    /// The same printer with every part of its head grown sideways.
+    #[must_use]
+    pub fn widened(&self, by: f64) -> Self {
+        let parts = self.parts.iter().map(|part| Part { reach: part.reach.grown(by), ..part.clone() }).collect();
+        Self { parts, ..self.clone() }
+    }
+
     /// The parts' clearances, rising, each once: the levels at which an object's outline matters.
     pub fn levels(&self) -> Vec<f64> {
         let mut levels: Vec<f64> = self.parts.iter().map(|part| part.clearance).collect();

@@ -4,7 +4,7 @@ use seqguard_geometry::Convex;
 
 use super::Budget;
 use super::scene::{Scene, ToolheadPart};
-use crate::region::{clipped_by_all, free_point};
+use crate::region::{clipped_by_all, free_point, united_area};
 
 /// No plan has fewer plates than this. `by_size` lists the objects, those most in the way first.
 pub fn fewest_plates(scene: &Scene, by_size: &[usize], budget: &Budget) -> usize {
@@ -20,17 +20,17 @@ fn by_area(scene: &Scene, part: &ToolheadPart) -> usize {
         return 0;
     }
     let half = Convex::hull(core.corners().iter().map(|&corner| corner * 0.5));
-    let grown = |outline: &Convex| outline.minkowski_sum(&half).area();
-    let areas: Vec<f64> = scene.poses.iter().map(|pose| pose.stack.above(part.clearance).map_or(0.0, grown)).collect();
+    let grown = |pieces: &[Convex]| united_area(pieces.iter().map(|piece| piece.minkowski_sum(&half)));
+    let areas: Vec<f64> = scene.poses.iter().map(|pose| grown(pose.shape.above(part.clearance))).collect();
     let needed: f64 = (scene.objects.iter())
         .filter(|object| !may_overhang(scene, object.poses.start))
         .filter_map(|object| areas[object.poses.clone()].iter().copied().reduce(f64::min))
         .sum();
-    (needed / grown(&scene.bed) - 1e-3).ceil() as usize
+    (needed / scene.bed.minkowski_sum(&half).area() - 1e-3).ceil() as usize
 }
 
 fn may_overhang(scene: &Scene, pose: usize) -> bool {
-    scene.has_homes && !scene.poses[pose].stack.footprint.corners().iter().all(|&corner| scene.bed.contains(corner))
+    scene.has_homes && !scene.poses[pose].footprint.corners().iter().all(|&corner| scene.bed.contains(corner))
 }
 
 /// The size of a set of objects of which no two can share a plate.

@@ -7,16 +7,22 @@
 // `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` and `arrange`
 // put the two to work.
 mod arrange;
+mod bisection;
 mod bound;
+mod clearance;
 mod mend;
 mod scene;
 mod search;
+mod shape;
 mod smt;
 #[cfg(test)]
 mod testing;
+mod zones;
 
-pub use self::arrange::{Batch, Settings, Strategy, arrange};
-pub use self::mend::{Layout, Mending, Shift, relocate, reorder, split};
+pub use self::arrange::{Arranger, Batch, Filled, Finish, Settings, Strategy, arrange};
+pub use self::clearance::WIDEST_CLEARANCE;
+pub use self::mend::{Layout, Mending, Outcome, Shift, Step, mend, relocate, reorder, split};
 pub use self::scene::Conflict;
+pub use self::shape::Shape;
 use crate::Budget;
 pub use crate::{Arrangement, Misfit, Position, Progress};

@@ -1,14 +1,16 @@
 //! The rules of a plate, in plain geometry.
 //!
-//! A finished object casts one *zone* for each part of the head that it stands above: the nozzle positions that put
-//! the part into it, `above(part) ⊕ −reach(part)`. No later object's footprint may enter a zone, so the later
-//! object's offset must lie outside the *no-fit polygon* `zone ⊕ −footprint`.
+//! No later object's footprint may enter a [zone](super::zones) of a finished one, so the later object's offset must
+//! lie outside the *no-fit polygon* `zone ⊕ −footprint`.
 
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
 use seqguard_geometry::{Convex, HalfPlane, Printer, Rect, Stack, Vec2};
 
-use crate::region::{clipped_by_all, depth, free_point, lightened};
+use super::shape::Shape;
+use super::zones::{self, Zone};
+use crate::region::{clipped_by_all, depth, free_point, gap, lightened};
 
 /// The least distance between two footprints, whatever parts the printer has.
 const APART: f64 = 1.0;
@@ -27,16 +29,12 @@ pub struct Conflict {
     pub part: usize,
 }
 
-/// Where the nozzle must not print once an object stands, on account of one part.
-pub struct Zone {
-    pub part: usize,
-    pub outline: Convex,
-    bounds: Rect,
-}
-
 /// A shape in one rotation.
+#[derive(Clone)]
 pub struct Pose {
-    pub stack: Stack,
+    pub shape: Shape,
+    /// What the nozzle covers while it is printed.
+    pub footprint: Convex,
     /// The footprint's bounds.
     pub bounds: Rect,
     /// None lies inside another.
@@ -73,6 +71,7 @@ pub struct Placement {
 pub type Plate = Vec<Placement>;
 
 /// A part of the toolhead as the planner sees it. The nozzle's own need for room counts as one.
+#[derive(Clone)]
 pub struct ToolheadPart {
     /// Which of the printer's parts a conflict with it is put down to.
     pub index: usize,
@@ -81,13 +80,16 @@ pub struct ToolheadPart {
 }
 
 /// The objects to place, and all that limits where.
+#[derive(Clone)]
 pub struct Scene {
     pub bed: Convex,
     pub parts: Vec<ToolheadPart>,
-    pub poses: Vec<Pose>,
+    pub poses: Vec<Arc<Pose>>,
     pub objects: Vec<SceneObject>,
     /// Whether position zero is where each object already stands, and may stay even off the bed's free area.
     pub has_homes: bool,
+    /// How far every part of the head is grown sideways, but for two objects that are both at home.
+    pub clearance: f64,
     keep_out: Vec<Convex>,
     edge: f64,
 }
@@ -107,22 +109,40 @@ impl Scene {
             .map(|area| area.grown(gap.max(0.1)))
             .collect();
         let bed = printer.bed.outline.clone();
-        Self { bed, parts, poses: Vec::new(), objects: Vec::new(), has_homes: false, keep_out, edge }
+        Self { bed, parts, poses: Vec::new(), objects: Vec::new(), has_homes: false, clearance: 0.0, keep_out, edge }
+    }
+
+    /// The same with the head grown by `clearance`.
+    pub fn with_clearance(&self, clearance: f64) -> Self {
+        Self { clearance, ..self.clone() }
+    }
+
+    /// The same, but no footprint may reach into the hull of another. There is none if no footprint has a hollow.
+    pub fn without_nesting(&self) -> Option<Self> {
+        let (mut scene, nozzle, mut differs) = (self.clone(), self.parts.last()?, false);
+        for pose in &mut scene.poses {
+            let hull = Zone::new(&pose.footprint, nozzle);
+            if !pose.zones.iter().any(|zone| zone.covers(&hull)) {
+                Arc::make_mut(pose).zones.push(hull);
+                differs = true;
+            }
+        }
+        differs.then_some(scene)
     }
 
     /// Works out the zones and the room of a shape.
-    pub fn pose(&self, stack: &Stack) -> Pose {
-        let mut stack = stack.map(lightened);
-        if stack.footprint.is_empty() {
-            stack.footprint = Convex::hull([self.bed.bounds().center()]);
+    pub fn pose(&self, shape: &Shape) -> Pose {
+        let mut shape = shape.map(lightened);
+        if shape.hull().footprint.is_empty() {
+            shape = Stack { footprint: Convex::hull([self.bed.bounds().center()]), ..shape.hull().clone() }.into();
         }
-        let bounds = stack.footprint.bounds();
-        let mirrored = stack.footprint.negated();
+        let footprint = shape.hull().footprint.clone();
+        let (bounds, mirrored) = (footprint.bounds(), footprint.negated());
         let obstacles: Vec<Convex> = self.keep_out.iter().map(|area| area.minkowski_sum(&mirrored)).collect();
         let room_within = |edge: f64| {
-            let inset = |side: HalfPlane| side.offset - stack.footprint.support(side.normal) - edge;
+            let inset = |side: HalfPlane| side.offset - footprint.support(side.normal) - edge;
             let walls: Vec<_> = self.bed.half_planes().map(|side| HalfPlane { offset: inset(side), ..side }).collect();
-            let anywhere = Convex::rectangle(self.bed.bounds().grown(1.0)).translated(-stack.footprint.corners()[0]);
+            let anywhere = Convex::rectangle(self.bed.bounds().grown(1.0)).translated(-footprint.corners()[0]);
             (clipped_by_all(anywhere, walls.iter().copied()), walls)
         };
         // An object of exactly the bed's size has no slack to give.
@@ -130,41 +150,53 @@ impl Scene {
             .filter(|(room, _)| !room.is_empty())
             .unwrap_or_else(|| room_within(self.edge - SLACK / 2.0));
         let fallback_position = free_point(&room, &obstacles, SLACK).map(rounded);
-        Pose { zones: self.zones(&stack), stack, bounds, room, walls, obstacles, fallback_position }
+        let size = self.bed.bounds().size();
+        let zones = zones::of(&shape, &self.parts, Rect { min: bounds.max - size, max: bounds.min + size });
+        Pose { shape, footprint, bounds, zones, room, walls, obstacles, fallback_position }
     }
 
-    fn zones(&self, stack: &Stack) -> Vec<Zone> {
-        let covers = |outer: &Zone, inner: &Zone| {
-            inner.bounds.corners().iter().all(|&corner| outer.bounds.contains(corner))
-                && inner.outline.corners().iter().all(|&corner| outer.outline.contains(corner))
-        };
-        let mut zones: Vec<Zone> = Vec::new();
-        for part in &self.parts {
-            let Some(above) = stack.above(part.clearance) else { continue };
-            let outline = above.minkowski_sum(&part.reach.negated());
-            let zone = Zone { part: part.index, bounds: outline.bounds(), outline };
-            if !zones.iter().any(|other| covers(other, &zone)) {
-                zones.retain(|other| !covers(&zone, other));
-                zones.push(zone);
-            }
-        }
-        zones
-    }
-
-    /// The offsets from the pose `earlier` at which the pose `later` enters that zone of it.
+    /// The offsets from the pose `earlier` at which the pose `later` enters that zone of it, before the head grows.
     pub fn no_fit(&self, earlier: usize, zone: usize, later: usize) -> Convex {
-        self.poses[earlier].zones[zone].outline.minkowski_sum(&self.poses[later].stack.footprint.negated())
+        self.poses[earlier].zones[zone].outline.minkowski_sum(&self.poses[later].footprint.negated())
+    }
+
+    /// How far a zone of a pose grows with the scene's clearance.
+    pub fn growth(&self, pose: usize, zone: usize) -> f64 {
+        if self.poses[pose].zones[zone].grows { self.clearance } else { 0.0 }
+    }
+
+    /// The zones of `earlier` that may be within `reach` of `later`, each with how far it can grow.
+    fn gaps(&self, earlier: Placement, later: Placement, reach: f64) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let offset = later.at - earlier.at;
+        let Rect { min, max } = self.poses[later.pose].bounds.grown(reach);
+        let bounds = Rect { min: min + offset, max: max + offset };
+        (self.poses[earlier.pose].zones.iter().enumerate())
+            .filter(move |(_, zone)| zone.bounds.overlaps(bounds))
+            .map(move |(zone, _)| (zone, gap(&self.no_fit(earlier.pose, zone, later.pose), offset)))
     }
 
     /// The zones of `earlier` that `later` enters, each with how deep.
     pub fn entered(&self, earlier: Placement, later: Placement) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let offset = later.at - earlier.at;
-        let Rect { min, max } = self.poses[later.pose].bounds;
-        let bounds = Rect { min: min + offset, max: max + offset };
-        (self.poses[earlier.pose].zones.iter().enumerate())
-            .filter(move |(_, zone)| zone.bounds.overlaps(bounds))
-            .map(move |(zone, _)| (zone, depth(&self.no_fit(earlier.pose, zone, later.pose), offset)))
+        let grows = !(self.is_home(earlier) && self.is_home(later));
+        self.gaps(earlier, later, self.clearance)
+            .map(move |(zone, gap)| (zone, if grows { self.growth(earlier.pose, zone) - gap } else { -gap }))
             .filter(|(_, depth)| *depth > 1e-9)
+    }
+
+    /// How far the head can grow sideways, up to `most`, as far as the pairs go that `counts`.
+    pub fn clearance_of(&self, plate: &[Placement], most: f64, counts: impl Fn(Placement, Placement) -> bool) -> f64 {
+        let pairs = (0..plate.len()).flat_map(|later| plate[..later].iter().map(move |&first| (first, plate[later])));
+        pairs.filter(|&(earlier, later)| counts(earlier, later)).fold(most, |least, (earlier, later)| {
+            let zones = &self.poses[earlier.pose].zones;
+            let gaps = self.gaps(earlier, later, least.max(0.0)).filter(|(zone, _)| zones[*zone].grows);
+            gaps.map(|(_, gap)| gap).fold(least, f64::min)
+        })
+    }
+
+    /// The least rectangle around the objects' footprints.
+    pub fn bounds_of(&self, plate: impl IntoIterator<Item = Placement>) -> Rect {
+        let corners = |placed: Placement| self.poses[placed.pose].bounds.corners().map(|corner| corner + placed.at);
+        Rect::around(plate.into_iter().flat_map(corners))
     }
 
     /// What goes wrong, if anything, when `later` is printed after `earlier`.

@@ -4,40 +4,50 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::proof::Prover;
-use super::{Plan, Progress, Task, on_threads, workers};
-use crate::Budget;
+use super::proof::{Finding, Prover};
+use super::{Plan, Task};
+use crate::Progress;
 use crate::sequential::scene::Plate;
 use crate::sequential::search::{Searcher, Squeeze, first_fit};
 use crate::sequential::smt::{Answer, Formula, Options, afresh};
+use crate::threads::{on_threads, workers};
 
-/// The exchanges in one round of a race.
+/// The exchanges in one round of a race. They take about as long as [`ROUND_EFFORT`] of Z3's.
 const ROUND: usize = 50;
+const ROUND_EFFORT: usize = 5;
 
-/// Z3 first has its turn after this many rounds without success, and then whenever their number has doubled.
-const ROUNDS_BEFORE_Z3: usize = 64;
+/// The prover first has its turn after this many rounds without success, and then whenever their number has doubled.
+const ROUNDS_BEFORE_PROOF: usize = 16;
 
-/// Z3 is not asked to lay out more objects than this at once.
-const MOST_FOR_Z3: usize = 12;
+/// Search wins plates sooner than the prover finds proofs. So the prover has an eighth of the time that the rounds
+/// have taken, and from this round on four times as much.
+const ROUNDS_OF_SEARCH: usize = 256;
+
+/// Z3 takes up a near miss after so many rounds, with this effort. The wait doubles each time that it fails.
+const ROUNDS_AN_EXACT_STEP: usize = 48;
+const EXACT_STEP_EFFORT: usize = 16;
 
 pub(super) fn plan(task: &Task) -> Plan {
     let mut searcher = Searcher::new(task.field, task.settings.seed);
     let mut plates = Vec::new();
     first_fit(&mut searcher, &mut plates, &task.field.by_size(), task.budget);
-    let prover = Mutex::new(Prover::new(task.field, task.lower_bound));
-    let mut lower_bound = task.lower_bound;
-    let (time, workers) = (task.budget.remaining(), workers());
+    let prover = Mutex::new(Prover::new(task.field, task.settings.seed));
+    let (time, mut lower_bound) = (task.budget.remaining(), task.lower_bound);
     while plates.len() > lower_bound && !task.budget.is_spent() {
         let report = || {
             let done = 1.0 - task.budget.remaining().div_duration_f64(time);
             (task.report)(Progress { done, plates: plates.len() });
         };
-        let race = Race { task, plates: &plates, prover: &prover, last_round: AtomicUsize::new(usize::MAX) };
+        let race = Race { task, plates: &plates, last_round: AtomicUsize::new(usize::MAX) };
         let seed = searcher.rng.u64(..);
-        let finishers = on_threads(workers, |worker| race.run(seed ^ worker as u64, worker == 0, &report));
-        lower_bound = prover.lock().map_or(lower_bound, |prover| prover.bound);
-        if let Some((_, fewer)) = finishers.into_iter().flatten().min_by_key(|(round, _)| *round) {
-            plates = fewer;
+        let finishers = on_threads(workers(), |worker| {
+            let mut prover = (worker == 0 && task.uses_z3).then(|| prover.lock().ok()).flatten();
+            race.run(seed ^ worker as u64, prover.as_deref_mut(), &report)
+        });
+        match finishers.into_iter().flatten().min_by_key(|(round, _)| *round) {
+            Some((_, Finding::Enough(fewer))) => plates = fewer,
+            Some((_, Finding::TooFew)) => lower_bound = plates.len(),
+            Some((_, Finding::Open)) | None => {}
         }
     }
     Plan { timed_out: plates.len() > lower_bound, plates, lower_bound }
@@ -45,62 +55,46 @@ pub(super) fn plan(task: &Task) -> Plan {
 
 /// Threads that each try to do with one plate fewer. The winner is the one that needs the fewest rounds and not the
 /// least time, so a seed gives the same plan whenever the time suffices.
-struct Race<'a, 'b> {
+struct Race<'a> {
     task: &'a Task<'a>,
-    plates: &'b [Plate],
-    prover: &'b Mutex<Prover<'a>>,
+    plates: &'a [Plate],
     /// No later round can win.
     last_round: AtomicUsize,
 }
 
-impl Race<'_, '_> {
-    /// The plan with one plate fewer, and the round that found it.
-    fn run(&self, seed: u64, uses_z3: bool, report: &impl Fn()) -> Option<(usize, Vec<Plate>)> {
+impl Race<'_> {
+    /// Whether one plate fewer will do, and the round that found it out.
+    fn run(&self, seed: u64, mut prover: Option<&mut Prover>, report: &impl Fn()) -> Option<(usize, Finding)> {
         let budget = self.task.budget;
         let mut searcher = Searcher::new(self.task.field, seed);
-        let mut squeeze = Squeeze::new(&searcher, self.plates.to_vec());
+        let mut squeeze = Squeeze::one_fewer(&searcher, self.plates.to_vec());
+        let (mut next_exact_step, mut wait) = (ROUNDS_AN_EXACT_STEP, ROUNDS_AN_EXACT_STEP);
         for round in (1..).take_while(|&round| round <= self.last_round.load(Relaxed) && !budget.is_spent()) {
             report();
-            if !squeeze.run(&mut searcher, ROUND, budget)
-                && uses_z3
-                && round >= ROUNDS_BEFORE_Z3
-                && round.is_power_of_two()
-            {
-                let slices = round / ROUNDS_BEFORE_Z3;
-                if afresh(|| self.is_optimal(slices)) {
-                    self.last_round.store(0, Relaxed);
-                    break;
+            squeeze.run(&mut searcher, ROUND, budget);
+            if let Some(miss) = squeeze.near_miss.take_if(|_| self.task.uses_z3 && round >= next_exact_step) {
+                let options = Options { tolerance: 0.5, ..Options::with_effort(EXACT_STEP_EFFORT) };
+                match afresh(|| Formula::near(self.task.field.scene, &miss.plate, options, budget).solve(&[], budget)) {
+                    Answer::Found(plate) => squeeze.accept(&miss, plate),
+                    Answer::Impossible | Answer::Undecided => wait *= 2,
                 }
-                afresh(|| place_with_z3(&searcher, &mut squeeze, slices, budget));
+                next_exact_step = round + wait;
             }
-            if squeeze.pool.is_empty() {
-                self.last_round.fetch_min(round, Relaxed);
-                return Some((round, squeeze.plates));
-            }
+            let finding = match &mut prover {
+                _ if squeeze.pool.is_empty() => Finding::Enough(std::mem::take(&mut squeeze.plates)),
+                Some(prover) if round >= ROUNDS_BEFORE_PROOF && round.is_power_of_two() => {
+                    let effort = if round < ROUNDS_OF_SEARCH { round / 16 } else { round * 2 } * ROUND_EFFORT;
+                    prover.decide(self.plates.len() - 1, effort, budget)
+                }
+                _ => Finding::Open,
+            };
+            match finding {
+                Finding::Open => continue,
+                Finding::Enough(_) => self.last_round.fetch_min(round, Relaxed),
+                Finding::TooFew => self.last_round.swap(0, Relaxed),
+            };
+            return Some((round, finding));
         }
         None
-    }
-
-    fn is_optimal(&self, slices: usize) -> bool {
-        self.prover.lock().is_ok_and(|mut prover| {
-            prover.raise(self.plates, slices, self.task.budget);
-            prover.bound >= self.plates.len()
-        })
-    }
-}
-
-/// Has Z3 lay out the lightest plate afresh, with the smallest object that search could not place.
-fn place_with_z3(searcher: &Searcher, squeeze: &mut Squeeze, slices: usize, budget: &Budget) {
-    let field = searcher.field;
-    let Some(&object) = squeeze.pool.iter().min_by(|a, b| field.sizes[**a].total_cmp(&field.sizes[**b])) else {
-        return;
-    };
-    let small = squeeze.plates.iter_mut().filter(|plate| plate.len() < MOST_FOR_Z3);
-    let Some(plate) = small.min_by(|a, b| field.load(a).total_cmp(&field.load(b))) else { return };
-    let objects: Vec<usize> = plate.iter().map(|placed| placed.object).chain([object]).collect();
-    let mut formula = Formula::new(field.scene, &[], &objects, Options { slices, ..Options::EXACT });
-    if let Answer::Found(fuller) = formula.solve(&[], budget) {
-        *plate = fuller;
-        squeeze.pool.retain(|&other| other != object);
     }
 }

@@ -2,13 +2,18 @@
 
 use seqguard_geometry::Vec2;
 
-use super::{Plan, Progress, Strategy, Task};
+use super::{Plan, Strategy, Task};
+use crate::Progress;
 use crate::sequential::scene::{Placement, Plate};
-use crate::sequential::search::{Searcher, first_fit};
-use crate::sequential::smt::{Answer, Formula, Options, afresh};
+use crate::sequential::search::{Searcher, Squeeze, first_fit};
+use crate::sequential::smt::{Answer, Formula, Logic, Options, afresh};
 
 /// How far no-fit polygons are rounded outward, in millimetres. Nothing here is a proof, and fewer sides solve faster.
 const TOLERANCE: f64 = 1.0;
+
+/// For each pair of objects in a group: the effort of one question, and search's exchanges where that is not enough.
+const EFFORT_A_PAIR: usize = 4;
+const EXCHANGES_A_PAIR: usize = 10;
 
 /// The paper's strategy: the objects in the order given, toward the centre.
 pub(super) fn plan(task: &Task) -> Plan {
@@ -68,24 +73,53 @@ impl<'a> Run<'a> {
 
     /// The plate with as many of the first k objects as fit together, if the very first does.
     fn add_group(&self, plate: &Plate, queue: &[usize]) -> Option<Plate> {
-        let Task { field, settings, budget, .. } = self.task;
-        let options = Options { tolerance: TOLERANCE, slices: 2 * settings.group.pow(2), explains: false };
-        let formula = |size: usize| {
-            let mut formula = Formula::new(field.scene, plate, &queue[..size], options);
-            if settings.strategy == Strategy::Eager {
-                formula.add_all_rules(budget);
-            }
-            formula
-        };
         // Most objects that a filling plate is offered do not fit even singly, which is the cheapest thing to ask.
-        if !plate.is_empty() && !matches!(formula(1).solve(&[], budget), Answer::Found(_)) {
+        let budget = self.task.budget;
+        if !plate.is_empty() && !matches!(self.formula(plate, &queue[..1]).solve(&[], budget), Answer::Found(_)) {
             return None;
         }
-        let mut sizes = (1..=settings.group.min(queue.len())).rev().take_while(|_| !budget.is_spent());
-        sizes.find_map(|size| match formula(size).solve_smallest(self.anchor, budget) {
-            Answer::Found(plate) => Some(plate),
-            Answer::Impossible | Answer::Undecided => None,
+        let mut sizes = (1..=self.task.settings.group.min(queue.len())).rev().take_while(|_| !budget.is_spent());
+        sizes.find_map(|size| {
+            let mut formula = self.formula(plate, &queue[..size]);
+            let mut fuller = match formula.solve(&[], &budget.share(0.4)) {
+                Answer::Found(fuller) => fuller,
+                Answer::Impossible => return None,
+                Answer::Undecided => self.by_search(plate, &queue[..size])?,
+            };
+            // Once nothing is left to make room for, the plate is shrunk when it is finished.
+            if size < queue.len() {
+                let mut scales = formula.scales(&fuller, self.anchor);
+                formula.shrink(&mut fuller, &mut scales, self.anchor, &budget.share(0.5));
+            }
+            Some(fuller)
         })
+    }
+
+    fn formula(&self, plate: &Plate, group: &[usize]) -> Formula<'a> {
+        let Task { field, settings, budget, .. } = *self.task;
+        let is_eager = settings.strategy == Strategy::Eager;
+        let logic = if is_eager { Logic::Linear } else { Logic::Differences };
+        let options = Options {
+            logic,
+            tolerance: TOLERANCE,
+            effort: EFFORT_A_PAIR * settings.group.max(4).pow(2),
+            explains: false,
+        };
+        let mut formula = Formula::new(field.scene, plate, group, options, budget);
+        if is_eager {
+            formula.add_all_rules(budget);
+        }
+        formula
+    }
+
+    /// An empty plate's first group, where Z3 has found neither a layout nor a proof.
+    fn by_search(&self, plate: &Plate, group: &[usize]) -> Option<Plate> {
+        let Task { field, settings, budget, .. } = *self.task;
+        let mut searcher = Searcher::new(field, settings.seed);
+        let mut squeeze = Squeeze::new(&searcher, vec![Plate::new()], group.to_vec());
+        let exchanges = EXCHANGES_A_PAIR * group.len().pow(2);
+        (plate.is_empty() && squeeze.run(&mut searcher, exchanges, &budget.share(0.7)))
+            .then(|| squeeze.plates.remove(0))
     }
 
     /// A plate shrunk toward a corner binds only the group's outermost object. This takes the others there too.

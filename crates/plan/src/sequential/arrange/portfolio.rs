@@ -6,7 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use seqguard_geometry::Vec2;
 
 use super::groups::Run;
-use super::{Plan, Progress, Task, workers};
+use super::{Plan, Task};
+use crate::Progress;
+use crate::threads::{on_threads, workers};
 
 pub(super) fn plan(task: &Task) -> Plan {
     let members = members(task);
@@ -36,7 +38,7 @@ pub(super) fn plan(task: &Task) -> Plan {
             (task.report)(Progress { done: (member + 1) as f64 / count as f64, plates: best.load(Relaxed) / count });
         }
     };
-    let plans: Vec<(usize, Plan)> = super::on_threads(workers(), |_| work()).into_iter().flatten().collect();
+    let plans: Vec<(usize, Plan)> = on_threads(workers(), |_| work()).into_iter().flatten().collect();
     let (_, plan) = plans.into_iter().min_by_key(|(rank, _)| *rank).expect("the first member to finish gives a plan");
     Plan { timed_out: task.budget.is_spent(), ..plan }
 }
@@ -44,7 +46,7 @@ pub(super) fn plan(task: &Task) -> Plan {
 /// Each member's order of objects and the point toward which it shrinks the plate. The likeliest winners come first.
 fn members(task: &Task) -> Vec<(Vec<usize>, Vec2)> {
     let scene = task.field.scene;
-    let height = |object: &usize| scene.poses[scene.objects[*object].poses.start].stack.height;
+    let height = |object: &usize| scene.poses[scene.objects[*object].poses.start].shape.hull().height;
     let given: Vec<usize> = (0..scene.objects.len()).collect();
     let (mut rising, mut falling, mut random) = (given.clone(), given.clone(), given.clone());
     rising.sort_by(|a, b| height(a).total_cmp(&height(b)));

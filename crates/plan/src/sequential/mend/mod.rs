@@ -2,19 +2,19 @@
 
 mod inward;
 mod order;
+mod polish;
 mod relocate;
 mod split;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use seqguard_geometry::{Convex, Printer, Rect, Stack, Vec2};
 
-pub use self::order::reorder;
-pub use self::relocate::relocate;
-pub use self::split::split;
 use super::Budget;
+use super::clearance::{WIDEST_CLEARANCE, reached};
 use super::scene::{Conflict, Placement, Plate, Scene, SceneObject};
 use crate::region::clipped_by_all;
 
@@ -58,11 +58,85 @@ pub enum Mending {
     Plates(Vec<Vec<Shift>>),
     /// Proved impossible: these conflicts cannot all be avoided.
     Impossible(Vec<Conflict>),
-    /// The budget ended first. A mend may exist.
+    /// Nothing was found, and nothing was proved. [`mend`] tells why.
     OutOfTime,
 }
 
+/// What a mend may change. Each allows more than the one before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Step {
+    /// The order alone.
+    Reorder,
+    /// The places too, on one plate.
+    Relocate,
+    /// The number of plates too.
+    Split,
+}
+
+/// What a search for a mend found, and how.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outcome {
+    /// Each plate's objects, in print order.
+    Plates(Vec<Vec<Shift>>),
+    /// Objects that cannot move each have to be printed before the next, in a ring.
+    Ring(Vec<Conflict>),
+    /// Z3 has proved that no layout avoids all these conflicts.
+    Refuted(Vec<Conflict>),
+    /// The solver gave up. A mend may exist.
+    Undecided,
+    /// It found a plan that plain geometry did not pass, which is a fault of its own.
+    Unverified,
+}
+
+/// The least change that the step allows. Objects that move get the widest clearance that needs no more moves.
+pub fn mend(layout: &Layout, step: Step, budget: &Budget) -> Outcome {
+    match step {
+        Step::Reorder => order::reorder(layout),
+        Step::Relocate => relocate::relocate(layout, budget),
+        Step::Split => split::split(layout, budget),
+    }
+}
+
+/// Changes the order alone. This is exact and quick, so it needs none of the budget.
+pub fn reorder(layout: &Layout, budget: &Budget) -> Mending {
+    mend(layout, Step::Reorder, budget).into()
+}
+
+/// Moves as few objects as short a distance as will do, in any order, on one plate.
+pub fn relocate(layout: &Layout, budget: &Budget) -> Mending {
+    mend(layout, Step::Relocate, budget).into()
+}
+
+/// Spreads the objects over as few plates as it can, and leaves them where they are if that costs no plate.
+pub fn split(layout: &Layout, budget: &Budget) -> Mending {
+    mend(layout, Step::Split, budget).into()
+}
+
+impl From<Outcome> for Mending {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Plates(plates) => Self::Plates(plates),
+            Outcome::Ring(conflicts) | Outcome::Refuted(conflicts) => Self::Impossible(conflicts),
+            Outcome::Undecided | Outcome::Unverified => Self::OutOfTime,
+        }
+    }
+}
+
 impl Layout<'_> {
+    /// For each object of a plate: how far every part of the head could grow sideways, before it touches the object or
+    /// touches another while the object is printed. It is in millimetres, beyond [`Self::gap`], and at most
+    /// [`WIDEST_CLEARANCE`].
+    pub fn clearances(&self, plates: &[Vec<Shift>]) -> Vec<Vec<f64>> {
+        let scene = self.scene();
+        let of_plate = |shifts: &Vec<Shift>| {
+            let plate: Plate = shifts.iter().map(|shift| Placement { at: shift.by, ..at_home(shift.object) }).collect();
+            let of = |own: &Placement| scene.clearance_of(&plate, WIDEST_CLEARANCE, |a, b| a == *own || b == *own);
+            plate.iter().map(|own| of(own).max(0.0)).collect()
+        };
+        plates.iter().map(of_plate).collect()
+    }
+
     /// One pose an object, in the bed's coordinates, so that a position is a shift and zero is home.
     fn scene(&self) -> Scene {
         self.scene_within(HALF_BEAD, None)
@@ -82,10 +156,10 @@ impl Layout<'_> {
         scene.bed = part.filter(|part| part.area() > 0.0).unwrap_or(scene.bed);
         scene.has_homes = true;
         for (index, stack) in self.objects.iter().enumerate() {
-            let pose = scene.pose(stack);
+            let pose = scene.pose(&stack.clone().into());
             let pinned = self.pinned.get(index) == Some(&true) || pose.fallback_position.is_none();
             let turn = self.order.iter().position(|&object| object == index);
-            scene.poses.push(pose);
+            scene.poses.push(Arc::new(pose));
             scene.objects.push(SceneObject { poses: index..index + 1, pinned, turn });
         }
         scene
@@ -102,11 +176,12 @@ fn patience(budget: &Budget) -> Duration {
     Duration::from_secs(1).max(left / 10).min(left / 2)
 }
 
-/// Puts each plate as near the job's order as it can be, and gives the plan out only if plain geometry passes it.
-fn offer(scene: &Scene, plates: &[Plate]) -> Mending {
-    let plates: Option<Vec<Plate>> = plates.iter().map(|plate| order::nearest(scene, plate).ok()).collect();
+/// Puts each plate as near the job's order as its clearance lets it, and gives the plan out only if plain geometry
+/// passes it.
+fn offer(scene: &Scene, plates: &[Plate]) -> Outcome {
+    let in_order = |plate: &Plate| order::nearest(&scene.with_clearance(reached(scene, plate)), plate).ok();
+    let plates: Option<Vec<Plate>> = plates.iter().map(in_order).collect();
     let shifts = |plate: &Plate| plate.iter().map(|placed| Shift { object: placed.object, by: placed.at }).collect();
     let plates = plates.filter(|plates| scene.verifies(plates));
-    debug_assert!(plates.is_some(), "a search gave a plan that does not hold");
-    plates.map_or(Mending::OutOfTime, |plates| Mending::Plates(plates.iter().map(shifts).collect()))
+    plates.map_or(Outcome::Unverified, |plates| Outcome::Plates(plates.iter().map(shifts).collect()))
 }

@@ -2,16 +2,14 @@
 
 use std::collections::VecDeque;
 
-use super::{Layout, Mending, at_home, offer};
-use crate::Budget;
+use super::{Layout, Outcome, at_home, offer};
 use crate::sequential::scene::{Conflict, Placement, Plate, Scene};
 
-/// Changes the order alone. This is exact and quick, so it needs none of the budget.
-pub fn reorder(layout: &Layout, _budget: &Budget) -> Mending {
+pub(super) fn reorder(layout: &Layout) -> Outcome {
     let scene = layout.scene();
     match nearest(&scene, &(0..scene.objects.len()).map(at_home).collect::<Plate>()) {
         Ok(plate) => offer(&scene, &[plate]),
-        Err(conflicts) => Mending::Impossible(conflicts),
+        Err(conflicts) => Outcome::Ring(conflicts),
     }
 }
 

@@ -1,8 +1,8 @@
 //! Moving as few objects as short a distance as will do.
 
-use super::inward::inward;
 use super::order::{Precedence, nearest};
-use super::{Layout, Mending, at_home, offer, patience};
+use super::polish::polished;
+use super::{Layout, Outcome, at_home, offer, patience};
 use crate::Budget;
 use crate::sequential::scene::{Placement, Plate, Scene};
 use crate::sequential::search::{Field, Searcher};
@@ -14,54 +14,39 @@ const TRIES: usize = 100;
 /// The distance between the lines on which the search looks for a free position, in millimetres.
 pub(super) const STEP: f64 = 3.0;
 
-/// Moves as few objects as short a distance as will do, in any order, on one plate.
-///
-/// Search gives the first layout. Z3 then asks for fewer moves and a shorter distance; or, if search found nothing, for
-/// any layout at all.
-pub fn relocate(layout: &Layout, budget: &Budget) -> Mending {
+/// Search gives the first layout. If it finds none, Z3 is asked for one, or for the proof that there is none.
+pub(super) fn relocate(layout: &Layout, budget: &Budget) -> Outcome {
     let scene = layout.scene();
     let objects: Vec<usize> = (0..scene.objects.len()).collect();
     let pinned: Plate = objects.iter().filter(|&&object| scene.objects[object].pinned).map(|&o| at_home(o)).collect();
     if let Err(conflicts) = nearest(&scene, &pinned) {
-        return Mending::Impossible(conflicts);
+        return Outcome::Ring(conflicts);
     }
     let patience = patience(budget);
     let field = Field::new(&scene);
     let mut searcher = Searcher::new(&field, 0);
     let mut best = search(&mut searcher, &objects, None, &budget.within(patience / 3));
     if best.is_none() {
-        let mut formula = Formula::new(&scene, &[], &objects, Options { explains: true, ..Options::EXACT });
+        let mut formula = Formula::new(&scene, &[], &objects, Options { explains: true, ..Options::EXACT }, budget);
         best = match formula.solve(&[], &budget.within(patience * 2 / 3)) {
             Answer::Found(plate) => Some(settled(&mut searcher, plate, budget)),
-            Answer::Impossible => return Mending::Impossible(formula.core(&budget.within(patience / 5))),
+            Answer::Impossible => return Outcome::Refuted(formula.core(&budget.within(patience / 5))),
             Answer::Undecided => search(&mut searcher, &objects, None, &budget.within(patience / 3)),
         };
     }
-    let Some(best) = best else { return Mending::OutOfTime };
-    let inner = layout.inner_scenes();
-    let best = inward(&inner, best, &budget.within(patience / 3));
-    let home = inner.iter().find(|inner| inner.holds(&best));
-    let best = match home {
-        Some(inner) => {
-            tightened(&mut Searcher::new(&Field::new(inner), 0), &objects, best, &budget.within(patience / 2))
-        }
-        None => {
-            let nearer = tightened(&mut searcher, &objects, best, &budget.within(patience / 2));
-            inward(&inner, nearer, &budget.within(patience / 6))
-        }
-    };
-    offer(&scene, &[best])
+    let Some(best) = best else { return Outcome::Undecided };
+    offer(&scene, &[polished(&scene, &layout.inner_scenes(), best, &budget.within(patience))])
 }
 
 /// How many objects a layout moves, and how far in all.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-struct Change {
-    moved: usize,
-    distance: f64,
+pub(super) struct Change {
+    pub moved: usize,
+    pub distance: f64,
 }
 
 impl Change {
-    fn of(scene: &Scene, plate: &[Placement]) -> Self {
+    pub fn of(scene: &Scene, plate: &[Placement]) -> Self {
         let moved = plate.iter().filter(|placed| !scene.is_home(**placed)).count();
         Self { moved, distance: plate.iter().map(|placed| placed.at.length()).sum() }
     }
@@ -74,19 +59,31 @@ pub(super) fn search(
     known: Option<Plate>,
     budget: &Budget,
 ) -> Option<Plate> {
+    search_within(searcher, objects, known, [TRIES, usize::MAX], budget)
+}
+
+/// The same in so many `tries`, for layouts that move `most` objects or fewer.
+pub(super) fn search_within(
+    searcher: &mut Searcher,
+    objects: &[usize],
+    known: Option<Plate>,
+    [tries, most]: [usize; 2],
+    budget: &Budget,
+) -> Option<Plate> {
     let scene = searcher.field.scene;
     let homes: Plate = objects.iter().map(|&object| at_home(object)).collect();
     let precedence = Precedence::new(scene, &homes);
     let mut best = known.map(|plate| settled(searcher, plate, budget));
-    for attempt in 0..TRIES {
+    for attempt in 0..tries {
         let least = best.as_ref().map(|plate| Change::of(scene, plate));
         if least.is_some_and(|change| change.moved == 0) || (attempt > 0 && budget.is_spent()) {
             break;
         }
-        let most = least.map_or(usize::MAX, |change| change.moved);
+        let most = least.map_or(most, |change| change.moved);
         let Some(plate) = try_once(searcher, &homes, &precedence, most, budget) else { continue };
         let plate = settled(searcher, plate, budget);
-        if least.is_none_or(|least| Change::of(scene, &plate) < least) {
+        let change = Change::of(scene, &plate);
+        if change.moved <= most && least.is_none_or(|least| change < least) {
             best = Some(plate);
         }
     }
@@ -127,7 +124,7 @@ fn try_once(
 }
 
 /// Takes each moved object home, or as near as the others let it, until none gains by it.
-fn settled(searcher: &mut Searcher, mut plate: Plate, budget: &Budget) -> Plate {
+pub(super) fn settled(searcher: &mut Searcher, mut plate: Plate, budget: &Budget) -> Plate {
     let scene = searcher.field.scene;
     loop {
         let before = Change::of(scene, &plate);
@@ -147,36 +144,4 @@ fn settled(searcher: &mut Searcher, mut plate: Plate, budget: &Budget) -> Plate 
             return plate;
         }
     }
-}
-
-/// Has Z3 lower the number of moves until it proves that it cannot, and then bisect the distance.
-fn tightened(searcher: &mut Searcher, objects: &[usize], mut best: Plate, budget: &Budget) -> Plate {
-    let scene = searcher.field.scene;
-    let change = |plate: &Plate| Change::of(scene, plate);
-    if change(&best).moved == 0 {
-        return best;
-    }
-    let mut formula = Formula::new(scene, &[], objects, Options { slices: 8, ..Options::EXACT });
-    while let Some(fewer) = change(&best).moved.checked_sub(1) {
-        let Answer::Found(plate) = formula.solve(&[formula.moves_at_most(fewer)], budget) else { break };
-        best = settled(searcher, plate, budget);
-    }
-    let (as_few, distance) = (formula.moves_at_most(change(&best).moved), formula.distance());
-    let (mut too_short, mut enough) = (0.0, change(&best).distance);
-    // Search is mostly right, so the first question is whether anything is clearly shorter.
-    let mut limit = enough * 0.95;
-    while enough - too_short > (0.06 * enough).max(0.2) && !budget.is_spent() {
-        match formula.solve(&[as_few.clone(), formula.distance_at_most(&distance, limit)], budget) {
-            Answer::Found(plate) => {
-                let plate = settled(searcher, plate, budget);
-                enough = limit.min(change(&plate).distance);
-                if change(&plate) < change(&best) {
-                    best = plate;
-                }
-            }
-            Answer::Impossible | Answer::Undecided => too_short = limit,
-        }
-        limit = (too_short + enough) / 2.0;
-    }
-    best
 }

@@ -1,16 +1,15 @@
 //! Spreading a job over several plates.
 
-use super::inward::inward;
 use super::order::Precedence;
+use super::polish::polished;
 use super::relocate::search;
-use super::{Layout, Mending, at_home, offer, patience};
+use super::{Layout, Outcome, at_home, offer, patience};
 use crate::Budget;
 use crate::sequential::bound::fewest_plates;
 use crate::sequential::scene::{Plate, Scene};
 use crate::sequential::search::{Field, Searcher, Squeeze, first_fit};
 
-/// Spreads the objects over as few plates as it can, and leaves them where they are if that costs no plate.
-pub fn split(layout: &Layout, budget: &Budget) -> Mending {
+pub(super) fn split(layout: &Layout, budget: &Budget) -> Outcome {
     let scene = layout.scene();
     let patience = patience(budget);
     let field = Field::new(&scene);
@@ -26,7 +25,7 @@ pub fn split(layout: &Layout, budget: &Budget) -> Mending {
         plates.clone_from(&unmoved);
     }
     while plates.len() > bound {
-        let mut squeeze = Squeeze::new(&searcher, plates.clone());
+        let mut squeeze = Squeeze::one_fewer(&searcher, plates.clone());
         if !squeeze.run(&mut searcher, 300 * scene.objects.len(), &packing) {
             break;
         }
@@ -45,7 +44,8 @@ pub fn split(layout: &Layout, budget: &Budget) -> Mending {
     }
     send_home(&scene, &mut plates);
     let inner = layout.inner_scenes();
-    let mut plates: Vec<Plate> = plates.into_iter().map(|plate| inward(&inner, plate, &budget.within(share))).collect();
+    let polish = |plate| polished(&scene, &inner, plate, &budget.within(3 * share));
+    let mut plates: Vec<Plate> = plates.into_iter().map(polish).collect();
     if layout.order.is_empty() {
         plates.sort_by_key(|plate| plate.iter().map(|placed| placed.object).min());
     }

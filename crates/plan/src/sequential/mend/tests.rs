@@ -66,7 +66,8 @@ fn the_one_object_in_the_middle_moves_and_no_farther_than_it_must() {
     let layout = layout(&printer, &objects);
     let [shift] = moves(&judged(&layout, relocate(&layout, &budget(60.0))))[..] else { panic!() };
     assert_eq!(shift.object, 1);
-    assert!((shift.by.length() - 30.5).abs() < 0.05, "{shift:?}");
+    // Its own depth, the shroud, the gap and the clearance.
+    assert!((shift.by.length() - (10.0 + 20.0 + 0.5 + 5.0)).abs() < 0.05, "{shift:?}");
 }
 
 #[test]
@@ -75,7 +76,26 @@ fn a_pinned_object_stays_on_keep_out_and_the_other_keeps_off_it() {
     let keep_out = [Convex::rectangle(Rect::new([0.0, 200.0], [0.0, 110.0]))];
     let layout = Layout { pinned: &[true, false], keep_out: &keep_out, ..layout(&printer, &objects) };
     let [shift] = moves(&judged(&layout, relocate(&layout, &budget(60.0))))[..] else { panic!() };
-    assert!(shift.by.y > 20.0 && shift.by.length() < 22.0, "{shift:?}");
+    assert!(shift.by.y > 20.0 && shift.by.length() < 23.5, "{shift:?}");
+}
+
+#[test]
+fn a_moved_object_gets_what_clearance_there_is_but_no_other_moves_for_it() {
+    // The strips leave 56 mm between them, for 10 mm of object and twice 20.5 of shroud.
+    let strip = |x| block(x, [0.0, 200.0], 10.0);
+    let (printer, objects) =
+        (printer(), [strip([0.0, 72.0]), strip([128.0, 200.0]), block([80.0, 90.0], [90.0, 100.0], 10.0)]);
+    let layout = Layout { pinned: &[true, true, false], ..layout(&printer, &objects) };
+    let plates = judged(&layout, relocate(&layout, &budget(60.0)));
+    let clearance = layout.clearances(&plates)[0].iter().copied().fold(5.0, f64::min);
+    assert!((2.35..=2.5).contains(&clearance), "{clearance}");
+
+    let objects = [row(&[10.0, 10.0], 31.0), vec![block([55.0, 65.0], [90.0, 100.0], 10.0)]].concat();
+    let layout = Layout { pinned: &[], objects: &objects, ..layout };
+    let plates = judged(&layout, relocate(&layout, &budget(60.0)));
+    let [moved] = moves(&plates)[..] else { panic!("{plates:?}") };
+    let place = plates[0].iter().position(|shift| *shift == moved).unwrap();
+    assert!(layout.clearances(&plates)[0][place] > 4.99);
 }
 
 #[test]
@@ -91,7 +111,7 @@ fn the_core_names_only_the_objects_that_cannot_share_a_plate() {
     let (printer, objects) = (printer(), [wide(2.0), block([0.0, 2.0], [0.0, 2.0], 0.3), wide(100.0)]);
     let layout = layout(&printer, &objects);
     let both_ways = [(0, 2), (2, 0)].map(|(earlier, later)| Conflict { earlier, later, part: SHROUD });
-    assert_eq!(relocate(&layout, &budget(60.0)), Mending::Impossible(both_ways.into()));
+    assert_eq!(mend(&layout, Step::Relocate, &budget(60.0)), Outcome::Refuted(both_ways.into()));
     let plates = judged(&layout, split(&layout, &budget(10.0)));
     assert_eq!((plates.len(), moves(&plates)), (2, vec![]));
 }
@@ -110,6 +130,12 @@ fn a_spent_budget_proves_nothing_and_still_splits() {
     let layout = layout(&printer, &objects);
     assert_eq!(relocate(&layout, &budget(0.0)), Mending::OutOfTime);
     judged(&layout, split(&layout, &budget(0.0)));
+}
+
+#[test]
+fn a_plan_that_does_not_hold_is_not_put_down_to_the_time() {
+    let (printer, objects) = (printer(), row(&[10.0, 10.0], 25.0));
+    assert_eq!(offer(&layout(&printer, &objects).scene(), &[vec![at_home(0), at_home(1)]]), Outcome::Unverified);
 }
 
 #[test]

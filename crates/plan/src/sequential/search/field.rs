@@ -42,11 +42,16 @@ impl<'a> Field<'a> {
             let direction = Vec2::new(1.0, 0.0).rotated(360.0 * side as f64 / SIDES as f64);
             Vec2::new(exact(direction.x), exact(direction.y))
         });
-        let extents = |outline: &Convex| directions.map(|direction| (outline.support(direction) + SLACK) as f32);
-        let profiles = (scene.poses.iter())
-            .map(|pose| Profile {
-                zones: pose.zones.iter().map(|zone| extents(&zone.outline)).collect(),
-                mirrored: extents(&pose.stack.footprint.negated()),
+        let grown = |outline: &Convex, by: f64| {
+            directions.map(|way| (outline.support(way) + by * (way.x.abs() + way.y.abs()) + SLACK) as f32)
+        };
+        let extents = |outline: &Convex| grown(outline, 0.0);
+        let profiles = (scene.poses.iter().enumerate())
+            .map(|(index, pose)| Profile {
+                zones: (pose.zones.iter().enumerate())
+                    .map(|(number, zone)| grown(&zone.outline, scene.growth(index, number)))
+                    .collect(),
+                mirrored: extents(&pose.footprint.negated()),
                 obstacles: pose.obstacles.iter().map(extents).collect(),
                 room: pose.room.bounds(),
             })
@@ -71,7 +76,7 @@ impl<'a> Field<'a> {
             })
             .filter(|second| self.overlap(&first, second) > 0.0 && self.overlap(second, &first) > 0.0)
             .count();
-        let footprint = self.scene.poses[pose].stack.footprint.area() / (bed.x * bed.y);
+        let footprint = self.scene.poses[pose].footprint.area() / (bed.x * bed.y);
         (blocked + 1) as f32 / (2 * STEPS * STEPS) as f32 + 0.1 * footprint as f32
     }
 
@@ -101,6 +106,11 @@ impl<'a> Field<'a> {
         let mut deepest = 0.0;
         for zone in &self.profiles[earlier.pose].zones {
             deepest = greater(deepest, least(&sum(zone, &footprint)));
+        }
+        let are_home = || self.scene.is_home(*earlier) && self.scene.is_home(*later);
+        if self.scene.clearance > 0.0 && deepest > 0.0 && are_home() && self.scene.conflict(*earlier, *later).is_none()
+        {
+            return 0.0;
         }
         lesser(deepest, DEEPEST)
     }

@@ -36,6 +36,13 @@ struct Span {
     across: f32,
 }
 
+impl Span {
+    fn joined(self, other: Self) -> Self {
+        let (from, to) = (lesser(self.from, other.from), greater(self.to, other.to));
+        Self { from, to, across: greater(self.across, other.across) }
+    }
+}
+
 /// Turns a polygon's extents into its span.
 struct Cutter {
     /// One over each direction's component along the line, without its sign.
@@ -129,24 +136,28 @@ impl Line {
         let cutters = self.cutters.get_or_insert_with(|| [Axis::X, Axis::Y].map(|axis| Cutter::new(field, axis)));
         let cutter = &cutters[axis as usize];
         let own = &field.profiles[mover.pose];
-        let keep = |spans: &mut Vec<Span>, span: Option<Span>| match span {
-            Some(span) if span.to > first && span.from < last => spans.push(span),
-            _ => {}
+        // The spans of one pair in one order mostly overlap, and count as one.
+        let keep = |spans: &mut Vec<Span>, begin: usize, span: Option<Span>| {
+            let Some(span) = span.filter(|span| span.to > first && span.from < last) else { return };
+            match spans[begin..].iter_mut().find(|other| other.from < span.to && span.from < other.to) {
+                Some(other) => *other = other.joined(span),
+                None => spans.push(span),
+            }
         };
         self.spans.clear();
         self.ends.clear();
         for other in others {
-            let theirs = &field.profiles[other.pose];
+            let (theirs, begin) = (&field.profiles[other.pose], self.spans.len());
             let footprint = field.seen_from(&theirs.mirrored, other.at - mover.at);
             for zone in &own.zones {
                 // Here the zone moves and the footprint stands, so the span lies the other way.
                 let span = cutter.span(zone, &footprint).map(|span| Span { from: -span.to, to: -span.from, ..span });
-                keep(&mut self.spans, span);
+                keep(&mut self.spans, begin, span);
             }
             let middle = self.spans.len();
             let footprint = field.seen_from(&own.mirrored, mover.at - other.at);
             for zone in &theirs.zones {
-                keep(&mut self.spans, cutter.span(zone, &footprint));
+                keep(&mut self.spans, middle, cutter.span(zone, &footprint));
             }
             self.ends.push([middle, self.spans.len()]);
         }

@@ -2,17 +2,19 @@
 //!
 //! It sees every outline as its extent in a few fixed directions (`field`), so that a no-fit polygon is the sum of
 //! two short vectors and needs no table. `line` finds the best place for one object along a line, `insert` adds an
-//! object to a plate without touching the others, `separate` shoves a crowded plate's objects apart, and `pack`
-//! empties plates into the others.
+//! object to a plate without touching the others, `separate` shoves a crowded plate's objects apart, `pack`
+//! fills plates, and `squeeze` finds room on full ones.
 
 mod field;
 mod insert;
 mod line;
 mod pack;
 mod separate;
+mod squeeze;
 
 pub use self::field::Field;
-pub use self::pack::{Squeeze, first_fit};
+pub use self::pack::first_fit;
+pub use self::squeeze::Squeeze;
 
 /// One thread's search: its random numbers and its scratch space.
 pub struct Searcher<'a> {

@@ -30,11 +30,22 @@ impl Searcher<'_> {
     /// Moves objects until none overlaps, and tells whether it came to that. It gives up after `patience` rounds
     /// without progress, or sooner if the overlap is still deep.
     pub fn separate(&mut self, plate: &mut Plate, patience: usize, budget: &Budget) -> bool {
-        let count = plate.len();
+        self.separate_watched(plate, patience, budget, |_, _, _| {})
+    }
+
+    /// The same. Before each round `watch` sees the plate, the pairs of objects that overlap, and how deep in all.
+    pub(super) fn separate_watched(
+        &mut self,
+        plate: &mut Plate,
+        patience: usize,
+        budget: &Budget,
+        mut watch: impl FnMut(&Plate, &[[usize; 2]], f32),
+    ) -> bool {
+        let (objects, count): (Vec<usize>, _) = (plate.iter().map(|placed| placed.object).collect(), plate.len());
         // The order changes, so an object's weights go by a tag that moves with it.
         let mut tags: Vec<usize> = (0..count).collect();
         let mut weights = vec![1.0_f32; count * count];
-        let (mut overlaps, mut movers) = (Vec::new(), Vec::new());
+        let (mut overlaps, mut pairs, mut movers) = (Vec::new(), Vec::new(), Vec::new());
         let (mut least, mut stalled) = (f32::INFINITY, 0);
         loop {
             overlaps.clear();
@@ -47,6 +58,9 @@ impl Searcher<'_> {
             if total == 0.0 {
                 return true;
             }
+            pairs.clear();
+            pairs.extend(overlaps.iter().map(|&(a, b, _)| [objects[a], objects[b]]));
+            watch(plate, &pairs, total);
             stalled = if total < least * 0.98 { 0 } else { stalled + 1 };
             least = least.min(total);
             if stalled as f32 > patience as f32 / (1.0 + least / 6.0) || (count > 12 && budget.is_spent()) {

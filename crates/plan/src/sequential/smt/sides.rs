@@ -3,7 +3,7 @@
 //! Z3 computes in exact rationals, so its speed hangs on the size of the coefficients. Sides with the same normal
 //! also share a row of its tableau.
 
-use seqguard_geometry::{Convex, HalfPlane, Vec2};
+use seqguard_geometry::{Convex, Vec2};
 
 use crate::sequential::scene::SLACK;
 
@@ -18,14 +18,6 @@ pub struct Side {
 }
 
 impl Side {
-    /// A side that keeps a point inside `plane`, anywhere within `reach` of the origin.
-    pub fn inside(plane: HalfPlane, reach: f64) -> Self {
-        let is_upright = (plane.normal.x * plane.normal.y).abs() < 1e-12;
-        let scale = if is_upright { 1.0 } else { 1e4 };
-        let normal = [plane.normal.x, plane.normal.y].map(|part| (part * scale).round() as i32);
-        Self { normal, offset: plane.offset * scale - (vector(normal) - plane.normal * scale).length() * reach }
-    }
-
     fn meet(&self, next: &Self) -> Vec2 {
         let (a, b) = (vector(self.normal), vector(next.normal));
         Vec2::new(self.offset * b.y - next.offset * a.y, next.offset * a.x - self.offset * b.x) * (1.0 / a.cross(b))
