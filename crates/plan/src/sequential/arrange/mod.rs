@@ -32,7 +32,7 @@ use crate::{Arrangement, Budget, Misfit, Position, Progress, in_parallel};
 const GAP: f64 = 0.41;
 
 /// This share of the time, and at most [`FINISHING`], is kept back for finishing the plates.
-const FINISHING_SHARE: f32 = 0.2;
+const FINISHING_SHARE: f32 = 0.18;
 const FINISHING: Duration = Duration::from_secs(10);
 
 /// The most effort for a question about a plate, for each pair of objects in a group.

@@ -21,6 +21,9 @@ const EXCHANGES: usize = 60;
 const EXCHANGES_A_UNIT: usize = 8;
 const STEPS_A_UNIT: usize = 2000;
 
+/// The effort of setting up a formula.
+const FORMULA: usize = 4;
+
 /// Objects by the number of their shape, rising. The shape that is most in the way has the first.
 type Set = Vec<usize>;
 
@@ -167,7 +170,7 @@ impl<'a> Prover<'a> {
         no_goods.sort_by_key(|&no_good| std::cmp::Reverse(self.no_goods[no_good].set.len()));
         for no_good in no_goods {
             let objects = self.objects(&self.no_goods[no_good].set);
-            if objects.len() > LARGEST_NO_GOOD {
+            if objects.len() > LARGEST_NO_GOOD || self.spend(FORMULA * STEPS_A_UNIT).is_err() {
                 return Answer::Undecided;
             }
             let mut formula =

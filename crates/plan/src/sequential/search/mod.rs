@@ -3,8 +3,9 @@
 //! It sees every outline as its extent in a few fixed directions (`field`), so that a no-fit polygon is the sum of
 //! two short vectors and needs no table. `line` finds the best place for one object along a line, `insert` adds an
 //! object to a plate without touching the others, `separate` shoves a crowded plate's objects apart, `pack`
-//! fills plates, and `squeeze` finds room on full ones.
+//! fills plates, and `squeeze` finds room on full ones, guided by its `experience`.
 
+mod experience;
 mod field;
 mod insert;
 mod line;

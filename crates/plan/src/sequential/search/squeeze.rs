@@ -1,6 +1,7 @@
 //! Finding room for objects on plates that are full, by exchanges.
 
 use super::Searcher;
+use super::experience::{Cores, Experience};
 use crate::Budget;
 use crate::sequential::scene::{Placement, Plate};
 
@@ -8,10 +9,13 @@ use crate::sequential::scene::{Placement, Plate};
 const PATIENCE: usize = 24;
 
 /// An object gains this share of its size in worth, for each time that it is offered to every plate.
-const GAIN: f32 = 0.05;
+const GAIN: f32 = 0.08;
 
 /// Objects that make way and are worth less than this share of the newcomer hardly ever leave it room.
 const FAIR_SHARE: f32 = 0.6;
+
+/// A step draws at most so many exchanges to find one that is worth separating.
+const DRAWS: usize = 200;
 
 /// Overlaps are resolved by taking objects off the plate only if they are so few.
 const FEW_PAIRS: usize = 10;
@@ -30,6 +34,7 @@ pub struct Squeeze {
     /// Of the latest exchanges that would have left nobody waiting in turn, the one that failed by least.
     pub near_miss: Option<NearMiss>,
     worth: Vec<f32>,
+    experience: Experience,
 }
 
 /// A plate with one object more, whose overlaps search could not quite resolve.
@@ -66,7 +71,9 @@ impl Squeeze {
     }
 
     pub fn new(searcher: &Searcher, plates: Vec<Plate>, pool: Vec<usize>) -> Self {
-        Self { plates, pool, near_miss: None, worth: searcher.field.sizes.clone() }
+        let mut experience = Experience::default();
+        plates.iter().for_each(|plate| experience.note(searcher.field, plate));
+        Self { plates, pool, near_miss: None, worth: searcher.field.sizes.clone(), experience }
     }
 
     /// Tries up to `steps` exchanges, and tells whether the pool is empty.
@@ -75,23 +82,25 @@ impl Squeeze {
             if self.pool.is_empty() || budget.is_spent() {
                 break;
             }
-            self.exchange(searcher, budget);
+            (0..DRAWS).any(|_| self.pool.is_empty() || self.exchange(searcher, budget));
         }
         self.pool.is_empty()
     }
 
-    /// Takes `plate` for the plate of the near miss. The objects that it lacks must wait, those that it has no longer.
+    /// Takes a layout of the near miss's objects that holds. No exchange may have been made since the miss was taken.
     pub fn accept(&mut self, miss: &NearMiss, plate: Plate) {
         self.replace(miss.target, plate);
     }
 
     fn replace(&mut self, target: usize, plate: Plate) {
+        self.near_miss = None;
         let old = std::mem::replace(&mut self.plates[target], plate);
         self.pool.extend(old.iter().map(|placed| placed.object));
         self.pool.retain(|&object| self.plates[target].iter().all(|placed| placed.object != object));
     }
 
-    fn exchange(&mut self, searcher: &mut Searcher, budget: &Budget) {
+    /// Draws an exchange, and tells whether it has taken a search.
+    fn exchange(&mut self, searcher: &mut Searcher, budget: &Budget) -> bool {
         let object = self.pool[searcher.rng.usize(..self.pool.len())];
         let target = searcher.rng.usize(searcher.field.scene.plates_for(&self.plates, object));
         self.worth[object] += searcher.field.sizes[object] * GAIN / self.plates.len() as f32;
@@ -100,7 +109,15 @@ impl Squeeze {
         let mut allowance = self.worth[object] * (1.0 + 0.1 * searcher.rng.f32());
         let evicted = self.evict(searcher, &mut plate, object, allowance);
         if evicted > 0.0 && evicted < FAIR_SHARE * self.worth[object] {
-            return;
+            return false;
+        }
+        let cores = Cores::of(searcher.field, plate.iter().map(|placed| placed.object).chain([object]));
+        if let Some(known) = self.experience.layout(searcher.field, &cores) {
+            self.replace(target, known);
+            return false;
+        }
+        if !self.experience.is_worth_a_try(&cores, &mut searcher.rng) {
+            return false;
         }
         allowance -= evicted;
         let (mut thinned, mut near_miss) = (None, self.near_miss.take());
@@ -117,9 +134,10 @@ impl Squeeze {
             searcher.force_in(&mut plate, object) || searcher.separate_watched(&mut plate, PATIENCE, budget, watch);
         self.near_miss = near_miss;
         if let Some(plate) = is_clear.then_some(plate).or(thinned) {
+            self.experience.note(searcher.field, &plate);
             self.replace(target, plate);
-            self.near_miss = None;
         }
+        true
     }
 
     /// Takes a few random objects off the plate that are together worth less than `allowance`, and tells their worth.
