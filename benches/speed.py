@@ -30,6 +30,29 @@ part = [
     { name = "x gantry", z = 36, y = [18, 58] },
 ]
 """
+# Like many a real config, it has a macro in place of a command that the job gives twice in each layer of an object.
+KLIPPER_CONFIG = """\
+[printer]
+kinematics: corexy
+max_velocity: 300
+max_accel: 5000
+
+[extruder]
+[heater_bed]
+[exclude_object]
+
+[gcode_macro M204]
+rename_existing: M204.1
+gcode:
+    {% set accel = params.S|default(3000)|float %}
+    SET_VELOCITY_LIMIT ACCEL={accel} MINIMUM_CRUISE_RATIO={0.5 if accel > 3000 else 0.3}
+
+[gcode_macro M109]
+rename_existing: M109.1
+gcode:
+    M104 {rawparams}
+    TEMPERATURE_WAIT SENSOR=extruder MINIMUM={params.S|float}
+"""
 
 
 @dataclass(frozen=True)
@@ -127,6 +150,8 @@ class Bench:
     def __init__(self, binary: Path, older: Path | None, folder: Path) -> None:
         self.binary, self.older, self.folder, self.config = binary, older, folder, folder / "printer.toml"
         self.config.write_text(PRINTER)
+        self.macros = folder / "printer.cfg"
+        self.macros.write_text(KLIPPER_CONFIG)
 
     def both(self, arguments: Sequence[str | Path], runs: int, status: int = 0) -> tuple[Cost, Cost | None]:
         """The least cost of this binary and of the older one. They take turns, so that a busy spell hits both."""
@@ -136,11 +161,11 @@ class Bench:
             new += [less_solver(measure([self.binary, *arguments], 1, status))]
         return min(new, key=lambda cost: cost.seconds), min(old, key=lambda cost: cost.seconds, default=None)
 
-    def check(self, title: str, job: Path, status: int = 0) -> Cost:
+    def check(self, title: str, job: Path, status: int = 0, flags: Sequence[str | Path] = ()) -> Cost:
         size = job.stat().st_size / 1e6
         runs = 5 if size < 200 else 2
         baseline = measure(["md5sum", job], runs)
-        cost, older = self.both(["check", job, "--config", self.config, "--json"], runs, status)
+        cost, older = self.both(["check", job, "--config", self.config, "--json", *flags], runs, status)
         ratio = cost.seconds / max(baseline.seconds, 0.01)
         figures = f"{cost.seconds:6.2f} s {ratio:4.1f} x md5sum {cost.megabytes:4.0f} MB{cost.beside(older)}"
         print(f"check {title:<34} {size:4.0f} MB {figures}")
@@ -160,9 +185,11 @@ class Bench:
         job = self.folder / "job.gcode"
         four = [Shape(x, y, 40, 30) for x in (130, 215) for y in (130, 215)]
         self.fix(job, self.check("layer by layer, 4 objects", make(job, four, megabytes, False)), "--sequential")
+        self.check("the same with macros", job, flags=["--klipper-config", self.macros])
         self.check("layer by layer, one wide slab", make(job, [Shape(175, 175, 160, 30, walls=0)], megabytes, False))
         thirty = [Shape(30 + 58 * column, 30 + 58 * row, 11, 30) for row in range(5) for column in range(6)]
         self.check("sequential, 30 objects", make(job, thirty, megabytes, True))
+        self.check("the same with macros", job, flags=["--klipper-config", self.macros])
         self.fix(job, self.check("sequential, 4 too near each other", make(job, four, megabytes, True), 1))
         job.unlink()
 

@@ -220,6 +220,12 @@ impl<'a> Checker<'a> {
     }
 
     #[cold]
+    #[inline(never)]
+    fn lay_backlog(&mut self, backlog: &[Move], object: ObjectId) {
+        backlog.iter().for_each(|earlier| self.lay(earlier, object));
+    }
+
+    #[cold]
     fn off_bed(&mut self, Vec3 { x, y, z }: Vec3, object: ObjectId) {
         if z.min(self.objects.height_cap()) > 1.0 || self.objects.all[usize::from(object)].name.is_some() {
             self.doubts.notes.add("off the bed", self.line, || {
@@ -348,7 +354,9 @@ impl Observer for Checker<'_> {
             self.cancelling.moved(step, self.line, self.objects.open_object(), &mut self.guard);
         }
         if let Laid::Stands(object) = laid {
-            self.objects.take_backlog().into_iter().flatten().for_each(|earlier| self.lay(&earlier, object));
+            if let Some(backlog) = self.objects.take_backlog() {
+                self.lay_backlog(&backlog, object);
+            }
             self.lay(step, object);
             self.cancelling.extruded(object, to, is_below_top);
         }

@@ -1,5 +1,6 @@
 //! The height field: for each cell of the bed, the top of what stands there and whose it is.
 
+use std::hint::select_unpredictable;
 use std::ops::{ControlFlow, Range};
 
 use seqguard_geometry::{Rect, Vec2, Vec3};
@@ -129,7 +130,7 @@ impl Field {
     }
 
     /// Lays an extrusion. Returns whether all of it is on the field.
-    #[inline]
+    #[inline(always)]
     pub fn lay(&mut self, a: Vec3, b: Vec3, owner: ObjectId) -> bool {
         if !(self.area.contains(a.xy()) && self.area.contains(b.xy())) {
             self.lay_clipped(a, b, owner);
@@ -141,23 +142,26 @@ impl Field {
         }
         // Cell coordinates with 16 bits of fraction.
         let scale = self.per_mm * 65536.0;
-        let fixed =
-            |point: Vec3| [((point.x - self.origin.x) * scale) as i32, ((point.y - self.origin.y) * scale) as i32];
+        let fixed = |point: Vec3| [nearest((point.x - self.origin.x) * scale), nearest((point.y - self.origin.y) * scale)];
         let stroke = Stroke { from: fixed(a), to: fixed(b), node: node(top, owner) };
         let ([x, y], [last_x, last_y], [left, front, right, back]) = (stroke.from, stroke.to, self.stale);
         self.stale =
             [left.min(x.min(last_x)), front.min(y.min(last_y)), right.max(x.max(last_x)), back.max(y.max(last_y))];
         if a.z != b.z {
-            // Each cell takes the higher end of its step.
-            let rise = (b.z - a.z) / f64::from(stroke.steps());
-            self.levels[0]
-                .raise(stroke, |step| node((a.z + rise * f64::from(step) + rise.abs() / 2.0).min(top), owner));
+            self.lay_sloping(stroke, [a.z, b.z], owner);
         } else if stroke.steps() <= LONG {
             self.levels[0].raise(stroke, |_| stroke.node);
         } else {
             self.put_off(stroke);
         }
         true
+    }
+
+    /// Each cell takes the higher end of its step.
+    #[inline(never)]
+    fn lay_sloping(&mut self, stroke: Stroke, [from, to]: [f64; 2], owner: ObjectId) {
+        let (rise, top) = ((to - from) / f64::from(stroke.steps().max(2)), from.max(to));
+        self.levels[0].raise(stroke, |step| node((from + rise * f64::from(step) + rise.abs() / 2.0).min(top), owner));
     }
 
     fn put_off(&mut self, stroke: Stroke) {
@@ -175,6 +179,7 @@ impl Field {
     }
 
     #[cold]
+    #[inline(never)]
     fn lay_clipped(&mut self, a: Vec3, b: Vec3, owner: ObjectId) {
         let inner = self.area.grown(-0.01);
         let (mut enter, mut leave) = (0.0_f64, 1.0_f64);
@@ -270,20 +275,33 @@ impl Level {
     #[inline(always)]
     fn raise(&mut self, stroke: Stroke, node_at: impl Fn(i32) -> u32) {
         let ([mut x, mut y], [last_x, last_y], steps) = (stroke.from, stroke.to, stroke.steps());
-        let share = 1.0 / steps as f32;
-        let (step_x, step_y) = (((last_x - x) as f32 * share) as i32, ((last_y - y) as f32 * share) as i32);
         let (nodes, columns) = (&mut self.nodes[..], self.columns);
         let mut raise = |x: i32, y: i32, node: u32| {
             if let Some(cell) = nodes.get_mut((y >> 16) as usize * columns + (x >> 16) as usize) {
-                *cell = (*cell).max(node);
+                *cell = select_unpredictable(node > *cell, node, *cell);
             }
         };
-        for step in 0..steps {
-            raise(x, y, node_at(step));
-            (x, y) = (x + step_x, y + step_y);
+        // Most extrusions are this short, and a loop of one or two rounds is mispredicted half of the time.
+        if steps <= 2 {
+            raise(x, y, node_at(0));
+            raise(x.midpoint(last_x), y.midpoint(last_y), node_at(1));
+        } else {
+            let (step_x, step_y) = ((last_x - x) / steps, (last_y - y) / steps);
+            for step in 0..steps {
+                raise(x, y, node_at(step));
+                (x, y) = (x + step_x, y + step_y);
+            }
         }
-        raise(last_x, last_y, node_at(steps));
+        raise(last_x, last_y, node_at(steps.max(2)));
     }
+}
+
+/// The nearest whole number, for a value that an `i32` holds. A cast would also saturate, at several times the cost.
+#[inline(always)]
+fn nearest(value: f64) -> i32 {
+    // At this size a float's last bit stands for one.
+    const SHIFT: f64 = 1.5 * (1_u64 << 52) as f64;
+    (value + SHIFT).to_bits() as i32
 }
 
 const FRESH: [i32; 4] = [i32::MAX, i32::MAX, 0, 0];

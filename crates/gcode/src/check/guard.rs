@@ -67,7 +67,7 @@ impl Guard {
     }
 
     /// Lays an extrusion. Returns whether all of it is on the field.
-    #[inline]
+    #[inline(always)]
     pub fn lay(&mut self, a: Vec3, b: Vec3, owner: ObjectId) -> bool {
         if a.z > self.level + GRAZE || b.z > self.level + GRAZE {
             self.level = f64::INFINITY;

@@ -8,17 +8,17 @@ pub fn push_number(out: &mut Vec<u8>, value: f64) {
     if value < 0.0 && scaled > 0 {
         out.push(b'-');
     }
-    let (mut rest, mut digits, mut at) = (scaled, [b'0'; 24], 24);
-    while rest > 0 || at > 18 {
-        at -= 1;
-        (digits[at], rest) = (b'0' + (rest % 10) as u8, rest / 10);
+    let (whole, decimals) = (scaled / 100_000, (scaled % 100_000) as u32);
+    if whole >= 1000 {
+        out.extend_from_slice((whole / 1000).to_string().as_bytes());
     }
-    out.extend_from_slice(&digits[at..19]);
-    let decimals = digits[19..].iter().rposition(|&digit| digit != b'0').map_or(0, |last| last + 1);
-    if decimals > 0 {
-        out.push(b'.');
-        out.extend_from_slice(&digits[19..19 + decimals]);
-    }
+    // Each digit is worked out apart from the others, and the zeros at both ends are cut off afterwards.
+    let (last, digit) = ((whole % 1000) as u32, |value: u32| b'0' + (value % 10) as u8);
+    let [a, b, c, d, e] = [decimals / 10_000, decimals / 1000, decimals / 100, decimals / 10, decimals];
+    let text = [digit(last / 100), digit(last / 10), digit(last), b'.', digit(a), digit(b), digit(c), digit(d), digit(e)];
+    let start = usize::from(whole < 100) + usize::from(whole < 10);
+    let zeros = [10, 100, 1000, 10_000].iter().filter(|&&unit| decimals % unit == 0).count();
+    out.extend_from_slice(&text[start..if decimals == 0 { 3 } else { text.len() - zeros }]);
 }
 
 /// A number as [`push_number`] writes it.
@@ -83,8 +83,8 @@ mod tests {
     #[test]
     fn numbers_are_short_and_never_in_exponent_form() {
         assert_eq!(
-            [0.0, -0.000001, 0.3, -12.5, 120.0, 1.234567, 1e7].map(number),
-            ["0", "0", "0.3", "-12.5", "120", "1.23457", "10000000"]
+            [0.0, -0.000001, 0.3, -12.5, 120.0, 1.234567, 1e7, 1005.01].map(number),
+            ["0", "0", "0.3", "-12.5", "120", "1.23457", "10000000", "1005.01"]
         );
     }
 

@@ -7,6 +7,9 @@ use crate::{Fault, limits};
 
 const CHUNK: usize = 128 << 10;
 
+/// Moves are shorter than this, in bytes.
+const SHORT: usize = 64;
+
 /// One line of a job.
 #[derive(Clone, Copy, Debug)]
 pub struct Line<'a> {
@@ -59,10 +62,23 @@ impl<R: Read> Lines<R> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_line(&mut self) -> Result<Option<Line<'_>>, Fault> {
+        let (length, break_length) = match short_line(&self.buffer[self.start..self.end]) {
+            Some(lengths) => lengths,
+            None => self.find_break()?,
+        };
+        let raw = &self.buffer[self.start..self.start + length + break_length];
+        self.start += raw.len();
+        self.number += u64::from(!raw.is_empty());
+        Ok((!raw.is_empty()).then(|| Line { text: &raw[..length], raw }))
+    }
+
+    /// The length of the next line and that of its break. Afterwards the buffer holds both.
+    #[inline(never)]
+    fn find_break(&mut self) -> Result<(usize, usize), Fault> {
         let mut searched = 0;
-        let (length, break_length) = loop {
+        Ok(loop {
             let pending = &self.buffer[self.start..self.end];
             let Some(found) = memchr::memchr2(b'\n', b'\r', &pending[searched..]).map(|at| at + searched) else {
                 searched = pending.len();
@@ -84,11 +100,7 @@ impl<R: Read> Lines<R> {
                     searched = found + 1;
                 }
             }
-        };
-        let raw = &self.buffer[self.start..self.start + length + break_length];
-        self.start += raw.len();
-        self.number += u64::from(!raw.is_empty());
-        Ok((!raw.is_empty()).then(|| Line { text: &raw[..length], raw }))
+        })
     }
 
     #[cold]
@@ -110,6 +122,28 @@ impl<R: Read> Lines<R> {
         }
         Ok(())
     }
+}
+
+/// The same as [`Lines::find_break`] for nearly every line of a job, without the cost of a call: eight bytes at a
+/// time, up to the first control character.
+#[inline(always)]
+fn short_line(pending: &[u8]) -> Option<(usize, usize)> {
+    const ONES: u64 = u64::MAX / 255;
+    let head = pending.first_chunk::<{ SHORT + 1 }>()?;
+    for (index, word) in head.as_chunks::<8>().0.iter().enumerate() {
+        let word = u64::from_le_bytes(*word);
+        // The lowest bit that is set here is in the first byte that is no greater than CR.
+        let controls = word.wrapping_sub(ONES * (u64::from(b'\r') + 1)) & !word & (ONES << 7);
+        if controls != 0 {
+            let length = 8 * index + controls.trailing_zeros() as usize / 8;
+            return match (head[length], head[length + 1]) {
+                (b'\n', _) => Some((length, 1)),
+                (b'\r', b'\n') => Some((length, 2)),
+                _ => None,
+            };
+        }
+    }
+    None
 }
 
 #[cfg(test)]
@@ -135,6 +169,20 @@ mod tests {
                 ["G1 X1 Y2 Z3 E4 F5", "", "G28\rG1 X100 Y200 Z300", "M84"]
             );
         }
+    }
+
+    #[test]
+    fn a_long_buffer_is_split_as_a_short_one_is() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let rare = [b'\n', b'\r', b'\t', 0x0e, 0x8a, 0x8d, 0];
+        let byte = |_| if rng.u8(..12) == 0 { rare[rng.usize(..rare.len())] } else { b'G' };
+        let text: Vec<u8> = (0..50_000).map(byte).collect();
+        let lines: Vec<_> = text.split_inclusive(|&byte| byte == b'\n').collect();
+        let bare = |line: &[u8]| {
+            let line = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line);
+            String::from_utf8_lossy(line).into_owned()
+        };
+        assert_eq!(split(&text, Firmware::Klipper, CHUNK), lines.into_iter().map(bare).collect::<Vec<_>>());
     }
 
     #[test]

@@ -43,23 +43,63 @@ pub struct StackBuilder {
 struct Band {
     hull: Convex,
     outside: Vec<Vec2>,
-    /// A triangle of the hull that held the last point, and so is likely to hold the next.
-    last: Option<[Vec2; 3]>,
+    /// It stays within the hull, which only grows.
+    core: Option<Box<Core>>,
+    /// The points that have had to be tested against the hull itself, since the core was made.
+    searches: usize,
 }
 
 impl Band {
     #[inline]
     fn add(&mut self, point: Vec2) {
-        if self.last.is_some_and(|triangle| holds(triangle, point)) {
+        if self.core.as_ref().is_some_and(|core| core.holds(point)) {
             return;
         }
-        self.last = fan_triangle(self.hull.corners(), point).filter(|&triangle| holds(triangle, point));
-        if self.last.is_none() {
+        if !fan_triangle(self.hull.corners(), point).is_some_and(|triangle| holds(triangle, point)) {
             self.outside.push(point);
             if self.outside.len() > 64 + self.hull.corners().len() {
                 self.hull = Convex::hull(self.outside.drain(..).chain(self.hull.corners().iter().copied()));
             }
         }
+        self.searches += 1;
+        if self.searches > 16 * (ROWS + self.hull.corners().len()) {
+            (self.core, self.searches) = (Core::of(&self.hull).map(Box::new), 0);
+        }
+    }
+}
+
+const ROWS: usize = 256;
+
+/// Most of a convex polygon, as rows in which a point is found without a search.
+#[derive(Clone, Debug)]
+struct Core {
+    front: f64,
+    rows_a_millimetre: f64,
+    /// From where to where along X.
+    rows: [[f64; 2]; ROWS],
+}
+
+impl Core {
+    fn of(hull: &Convex) -> Option<Self> {
+        let bounds = Some(hull.bounds()).filter(|_| hull.area() > 1e-6)?;
+        let rows_a_millimetre = ROWS as f64 / bounds.size().y;
+        // Where the hull is crossed by the lines between the rows. The first and the last row stay empty.
+        let mut spans = [[f64::INFINITY, f64::NEG_INFINITY]; ROWS + 1];
+        for (a, b) in hull.edges().filter(|(a, b)| a.y != b.y) {
+            let [from, to] = [a.y, b.y].map(|y| (y - bounds.min.y) * rows_a_millimetre);
+            for line in (from.min(to).ceil() as usize).max(1)..=(from.max(to) as usize).min(ROWS - 1) {
+                let x = a.x + (b.x - a.x) * (line as f64 - from) / (to - from);
+                spans[line] = [spans[line][0].min(x), spans[line][1].max(x)];
+            }
+        }
+        let row = |row: usize| [spans[row][0].max(spans[row + 1][0]), spans[row][1].min(spans[row + 1][1])];
+        Some(Self { front: bounds.min.y, rows_a_millimetre, rows: std::array::from_fn(row) })
+    }
+
+    #[inline]
+    fn holds(&self, point: Vec2) -> bool {
+        let row = ((point.y - self.front) * self.rows_a_millimetre) as u32;
+        self.rows.get(row as usize).is_some_and(|[left, right]| (*left < point.x) & (point.x < *right))
     }
 }
 
@@ -144,7 +184,7 @@ mod tests {
     #[test]
     fn streaming_gives_the_hull_of_all_points() {
         let mut rng = fastrand::Rng::with_seed(2);
-        let points: Vec<_> = (0..5000).map(|_| Vec2::new(rng.f64() * 50.0, 0.0).rotated(rng.f64() * 360.0)).collect();
+        let points: Vec<_> = (0..50_000).map(|_| Vec2::new(rng.f64() * 50.0, 0.0).rotated(rng.f64() * 360.0)).collect();
         let mut builder = StackBuilder::new(&[]);
         points.iter().for_each(|point| builder.add_point(point.at_height(1.0)));
         assert_eq!(builder.finish().footprint, Convex::hull(points));
