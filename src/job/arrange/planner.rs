@@ -157,7 +157,7 @@ impl<'a> Planner<'a> {
     pub fn time_to_write(&self, budget: &Budget) -> Duration {
         let Batch { copies, meshes, .. } = &self.batch;
         let triangles: f64 = copies.iter().map(|copy| meshes[copy.mesh].triangles.len() as f64).sum();
-        Duration::from_secs_f64(0.05 + 1e-6 * triangles + 0.002 * copies.len() as f64).min(budget.remaining() / 3)
+        Duration::from_secs_f64(0.05 + 0.6e-6 * triangles + 0.002 * copies.len() as f64).min(budget.remaining() / 3)
     }
 
     /// Puts the batch on plates, `sets` times over. Sequential ones are still to be [finished](Self::finish).

@@ -142,7 +142,8 @@ impl Field {
         }
         // Cell coordinates with 16 bits of fraction.
         let scale = self.per_mm * 65536.0;
-        let fixed = |point: Vec3| [nearest((point.x - self.origin.x) * scale), nearest((point.y - self.origin.y) * scale)];
+        let fixed =
+            |point: Vec3| [nearest((point.x - self.origin.x) * scale), nearest((point.y - self.origin.y) * scale)];
         let stroke = Stroke { from: fixed(a), to: fixed(b), node: node(top, owner) };
         let ([x, y], [last_x, last_y], [left, front, right, back]) = (stroke.from, stroke.to, self.stale);
         self.stale =

@@ -15,7 +15,8 @@ pub fn push_number(out: &mut Vec<u8>, value: f64) {
     // Each digit is worked out apart from the others, and the zeros at both ends are cut off afterwards.
     let (last, digit) = ((whole % 1000) as u32, |value: u32| b'0' + (value % 10) as u8);
     let [a, b, c, d, e] = [decimals / 10_000, decimals / 1000, decimals / 100, decimals / 10, decimals];
-    let text = [digit(last / 100), digit(last / 10), digit(last), b'.', digit(a), digit(b), digit(c), digit(d), digit(e)];
+    let text =
+        [digit(last / 100), digit(last / 10), digit(last), b'.', digit(a), digit(b), digit(c), digit(d), digit(e)];
     let start = usize::from(whole < 100) + usize::from(whole < 10);
     let zeros = [10, 100, 1000, 10_000].iter().filter(|&&unit| decimals % unit == 0).count();
     out.extend_from_slice(&text[start..if decimals == 0 { 3 } else { text.len() - zeros }]);

@@ -87,9 +87,10 @@ impl Core {
         let mut spans = [[f64::INFINITY, f64::NEG_INFINITY]; ROWS + 1];
         for (a, b) in hull.edges().filter(|(a, b)| a.y != b.y) {
             let [from, to] = [a.y, b.y].map(|y| (y - bounds.min.y) * rows_a_millimetre);
-            for line in (from.min(to).ceil() as usize).max(1)..=(from.max(to) as usize).min(ROWS - 1) {
+            let (first, last) = ((from.min(to).ceil() as usize).max(1), (from.max(to) as usize).min(ROWS - 1));
+            for (line, span) in spans.iter_mut().enumerate().take(last + 1).skip(first) {
                 let x = a.x + (b.x - a.x) * (line as f64 - from) / (to - from);
-                spans[line] = [spans[line][0].min(x), spans[line][1].max(x)];
+                *span = [span[0].min(x), span[1].max(x)];
             }
         }
         let row = |row: usize| [spans[row][0].max(spans[row + 1][0]), spans[row][1].min(spans[row + 1][1])];

@@ -1,11 +1,11 @@
 //! Plates on which objects are printed one after another.
 //!
-//! [`arrange()`] fills empty plates. [`reorder`], [`relocate`] and [`split`] mend a [`Layout`] that is already sliced,
-//! each with more change than the one before.
+//! An [`Arranger`] fills empty plates, and [`mend()`] changes a [`Layout`] that is already sliced. [`arrange()`],
+//! [`reorder`], [`relocate`] and [`split`] are the short ways to call them.
 
 // `scene` states the rules in plain geometry and has the last word on every plan. `search` finds plans fast, and
 // `smt` (CEGAR-SEQ on Z3) finds what search cannot or proves that there is nothing to find. `mend` and `arrange`
-// put the two to work.
+// put the two to work, and both end by bisecting for a plate's `clearance`.
 mod arrange;
 mod bisection;
 mod bound;

@@ -14,8 +14,8 @@ use crate::sequential::smt::{Answer, Formula, Options, afresh};
 /// Z3 has no hope of a proof about more objects than this.
 const LARGEST_NO_GOOD: usize = 12;
 
-/// Search tries so many exchanges before it takes a set for a no-good.
-const EXCHANGES: usize = 60;
+/// Search tries so many exchanges for each object, before it takes a set for a no-good.
+const EXCHANGES: usize = 15;
 
 /// Effort is counted in about milliseconds, as for Z3: so many exchanges, or so many steps of dealing, make one.
 const EXCHANGES_A_UNIT: usize = 8;
@@ -133,6 +133,9 @@ impl<'a> Prover<'a> {
         if self.fits(set, budget)? {
             return Ok(None);
         }
+        if set.len() > 2 * LARGEST_NO_GOOD {
+            return Err(Stopped);
+        }
         let mut least = set.to_vec();
         // The set without its last has been laid out.
         for index in (0..set.len() - 1).rev() {
@@ -154,10 +157,11 @@ impl<'a> Prover<'a> {
         let (start, objects) = (start.unwrap_or_default(), self.objects(set));
         let pool = objects[start.len()..].to_vec();
         let mut squeeze = Squeeze::new(&self.searcher, vec![start], pool);
-        for _ in 0..=EXCHANGES * set.len() / 4 / EXCHANGES_A_UNIT {
+        for _ in 0..=EXCHANGES * set.len().min(LARGEST_NO_GOOD) / EXCHANGES_A_UNIT {
             if squeeze.run(&mut self.searcher, EXCHANGES_A_UNIT, budget) {
                 self.layouts.insert(set.to_vec(), squeeze.plates.remove(0));
-                return self.spend(STEPS_A_UNIT / 4).map(|()| true);
+                self.steps = self.steps.saturating_sub(STEPS_A_UNIT / 4);
+                return Ok(true);
             }
             self.steps = self.steps.saturating_sub(STEPS_A_UNIT);
         }

@@ -58,7 +58,7 @@ pub enum Mending {
     Plates(Vec<Vec<Shift>>),
     /// Proved impossible: these conflicts cannot all be avoided.
     Impossible(Vec<Conflict>),
-    /// Nothing was found, and nothing was proved. [`mend`] tells why.
+    /// Nothing was found, and nothing was proved. [`mend()`] tells why.
     OutOfTime,
 }
 

@@ -21,6 +21,9 @@ const SLICE_EFFORT: usize = 8;
 /// A large formula spends a slice on taking up its work again. So they are joined, up to this many.
 const MOST_SLICES: usize = 16;
 
+/// The solver for differences keeps a table of all pairs of variables. More objects than this are left undecided.
+pub(super) const MOST_OBJECTS: usize = 100;
+
 /// What a formula may say of a polygon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Logic {
@@ -94,12 +97,17 @@ pub struct Formula<'a> {
     pub(super) whole: HashSet<Rule>,
     /// Whether it forbids no more than the scene does, so that "no" is a proof.
     pub(super) is_relaxation: bool,
+    /// Then it is left empty.
+    pub(super) is_too_large: bool,
 }
 
 impl<'a> Formula<'a> {
     /// The first abstraction, with the `free` objects on the plate. The `fixed` keep their places and their order.
     pub fn new(scene: &'a Scene, fixed: &[Placement], free: &[usize], options: Options, budget: &Budget) -> Self {
         let mut formula = Self::empty(scene, options);
+        if free.len() > MOST_OBJECTS {
+            return Self { is_too_large: true, ..formula };
+        }
         for (rank, &placed) in fixed.iter().enumerate() {
             formula.add_fixed(placed, rank * (free.len() + 1));
         }
@@ -128,7 +136,7 @@ impl<'a> Formula<'a> {
         // This makes it incremental from the start. Otherwise it would choose a solver of its own at first.
         solver.push();
         let (bodies, tracked, kept, whole) = Default::default();
-        Self { scene, solver, bodies, options, tracked, kept, whole, is_relaxation: true }
+        Self { scene, solver, bodies, options, tracked, kept, whole, is_relaxation: true, is_too_large: false }
     }
 
     fn add_fixed(&mut self, placed: Placement, time: usize) {
@@ -190,7 +198,7 @@ impl<'a> Formula<'a> {
         budget: &Budget,
     ) -> Result<Option<Candidate>, GaveUp> {
         let mut slices = 1;
-        while *effort > 0 && !budget.is_spent() {
+        while *effort > 0 && !self.is_too_large && !budget.is_spent() {
             let mut limit = Params::new();
             limit.set_u32("rlimit", SLICE * slices as u32);
             self.solver.set_params(&limit);

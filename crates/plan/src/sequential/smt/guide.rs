@@ -7,7 +7,7 @@
 use seqguard_geometry::{Convex, Rect, Vec2};
 use z3::ast::Bool;
 
-use super::formula::{Formula, Options, Posed};
+use super::formula::{Formula, MOST_OBJECTS, Options, Posed};
 use super::rules::Rule;
 use crate::Budget;
 use crate::region::gaps;
@@ -21,6 +21,9 @@ impl<'a> Formula<'a> {
     /// The first abstraction for the objects of `guide`, in its poses. It need not be a plate that holds.
     pub fn near(scene: &'a Scene, guide: &[Placement], options: Options, budget: &Budget) -> Self {
         let mut formula = Self::empty(scene, options);
+        if guide.len() > MOST_OBJECTS {
+            return Self { is_too_large: true, ..formula };
+        }
         let is_large = guide.len() > MANY;
         for placed in guide {
             let around = Rect { min: placed.at, max: placed.at }.grown(REACH);
