@@ -11,6 +11,9 @@ const PATIENCE: usize = 24;
 /// An object gains this share of its size in worth, for each time that it is offered to every plate.
 const GAIN: f32 = 0.08;
 
+/// The chance that an object is taken off the plate before the newcomer is forced in, and after it one more.
+const EVICTS: f32 = 0.85;
+
 /// Objects that make way and are worth less than this share of the newcomer hardly ever leave it room.
 const FAIR_SHARE: f32 = 0.6;
 
@@ -144,7 +147,7 @@ impl Squeeze {
     fn evict(&self, searcher: &mut Searcher, plate: &mut Plate, newcomer: usize, allowance: f32) -> f32 {
         let objects = &searcher.field.scene.objects;
         let mut evicted = 0.0;
-        while searcher.rng.f32() < 0.72 {
+        while searcher.rng.f32() < EVICTS {
             let is_cheap = |index: &usize| {
                 let Placement { object, .. } = plate[*index];
                 evicted + self.worth[object] < allowance && objects[object].poses != objects[newcomer].poses
