@@ -47,6 +47,8 @@ fn prusaslicer_slices_a_sequential_plate_in_place_and_in_order_with_or_without_a
     for profile in [&[][..], &["--profile", "own.ini"]] {
         let shop = shop();
         let plan = shop.plan(&[&["tall.stl:3", "low.stl:6", "--rotate", "--time-limit", "0.5"], profile].concat());
+        let order: Vec<_> = plates(&plan)[0].iter().map(|object| object["model"].as_str().unwrap()).collect();
+        assert!(order.is_sorted(), "the low ones do not come first: {order:?}");
         let job = sliced(&shop);
         assert_printed_in(&printed_ranges(&job), &planned(&plan));
         assert!(!job.contains(";TYPE:Skirt"));

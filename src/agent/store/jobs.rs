@@ -200,13 +200,7 @@ impl Store {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::{Arc, Mutex};
-
     use super::*;
-
-    fn store() -> Store {
-        Store { connection: Arc::new(Mutex::new(super::super::connect(":memory:".as_ref()).unwrap().0)), is_new: true }
-    }
 
     async fn admit(store: &Store, id: &str, prints: bool, stage: Stage) -> Admission {
         let (request, answer) = Default::default();
@@ -215,7 +209,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_print_starts_in_one_session_only_and_not_after_it_is_withdrawn() {
-        let store = store();
+        let store = Store::in_memory();
         for id in ["a", "b"] {
             admit(&store, id, true, Stage::Ready).await;
         }
@@ -230,7 +224,7 @@ mod tests {
 
     #[tokio::test]
     async fn the_queue_is_bounded_and_checks_do_not_push_out_the_record_of_a_print() {
-        let store = store();
+        let store = Store::in_memory();
         admit(&store, "print", true, Stage::Finished).await;
         for number in 0..REMEMBERED[0] {
             admit(&store, &format!("old {number}"), false, Stage::Finished).await;

@@ -72,6 +72,11 @@ impl Store {
         Ok(Self { connection: Arc::new(Mutex::new(connection)), is_new })
     }
 
+    #[cfg(test)]
+    fn in_memory() -> Self {
+        Self { connection: Arc::new(Mutex::new(connect(Path::new(":memory:")).unwrap().0)), is_new: true }
+    }
+
     /// Runs `work` off the agent's thread, since a write to an SD card can take seconds.
     async fn with<T: Send + 'static>(
         &self,
@@ -191,7 +196,7 @@ mod tests {
 
     #[tokio::test]
     async fn the_cache_forgets_its_oldest_results() {
-        let store = Store(Arc::new(Mutex::new(connect(Path::new(":memory:")).unwrap().0)));
+        let store = Store::in_memory();
         for number in 0..=MAX_RESULTS {
             store.remember(number.to_string(), &number).await;
         }

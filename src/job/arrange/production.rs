@@ -17,6 +17,8 @@ use crate::report::words::duration;
 const MOST_SEQUENTIAL_OBJECTS: usize = 200;
 /// The share of the time in which sequential plates are tried, if both orders are.
 const SEQUENTIAL_SHARE: f64 = 0.3;
+/// Finishing a sequential plate moves its objects, so the search allows each this much more travel.
+const FINISHING_SECONDS: f64 = 2.0;
 
 /// Plans the job that yields the most assemblies, in the given order or else in the better one, and writes its files.
 ///
@@ -47,14 +49,17 @@ pub fn produce(
             }
         }
     };
+    planner.finish(&mut best.plan, true, &budget.within(budget.remaining() / 2))?;
+    if best.plan.method.order() == Order::Sequential {
+        best.seconds = seconds_of(&planner, &best.plan).collect();
+        best.schedule = timetable.schedule(&best.seconds);
+    }
     if best.total() == 0 {
         let changes = timetable.change * (best.seconds.len() - 1) as f64;
         let needed = duration((best.seconds.iter().sum::<f64>() + changes) as u64);
         let waits = if timetable.attended.is_empty() { "" } else { " and the waits for someone to change plates" };
         return Err(ArrangeError::OutOfTime { needed: needed + waits, horizon: duration(timetable.horizon as u64) });
     }
-    // The schedule rests on what each plate holds.
-    planner.finish(&mut best.plan, true, &budget.within(budget.remaining() / 2))?;
     let plan = deliver(&planner, &best.plan, budget, report)?;
     let mut copies = BTreeMap::new();
     for object in plan.plates.iter().flat_map(|plate| &plate.objects) {
@@ -98,9 +103,15 @@ fn best_job(
     production.best_job(budget, |assemblies, budget| {
         tell(assemblies);
         let layout = planner.place(method, assemblies, budget, &|_| {})?;
-        let seconds = layout.arrangement.plates.iter().filter_map(|plate| planner.seconds(plate, order)).collect();
+        let spare = |objects: usize| if order == Order::Sequential { FINISHING_SECONDS * objects as f64 } else { 0.0 };
+        let plates = seconds_of(planner, &layout).zip(&layout.arrangement.plates);
+        let seconds = plates.map(|(seconds, plate)| seconds + spare(plate.len())).collect();
         Ok((layout, seconds))
     })
+}
+
+fn seconds_of<'a>(planner: &'a Planner, layout: &'a Layout) -> impl Iterator<Item = f64> + 'a {
+    layout.arrangement.plates.iter().filter_map(|plate| planner.seconds(plate, layout.method.order()))
 }
 
 /// The time of each object of one assembly, on a plate of its own.

@@ -43,7 +43,7 @@ impl Finisher {
             let clearances = self.widen(scene, &mut plate, &budget.share(0.6));
             let scene = scene.with_clearance(clearances.reached);
             let scales = self.shrink(&scene, &mut plate, budget);
-            Finished { plate: centred(&scene, plate), clearances, scales }
+            Finished { plate: low_first(&scene, centred(&scene, plate)), clearances, scales }
         })
     }
 
@@ -96,4 +96,22 @@ fn centred(scene: &Scene, plate: Plate) -> Plate {
         .into_iter()
         .find(|slid| slid.iter().all(|&placed| scene.may_stand(placed)))
         .unwrap_or(plate)
+}
+
+/// The same layout with the low objects first, as far as it allows.
+///
+/// A slicer may travel to the next object at the height of the last. That is safe if nothing taller stands yet.
+fn low_first(scene: &Scene, mut pending: Plate) -> Plate {
+    let height = |placed: &Placement| scene.poses[placed.pose].shape.hull().height;
+    let mut plate = Plate::new();
+    while !pending.is_empty() {
+        // The first of them is in nobody's way, and only those that it would overtake need be asked of another.
+        let may_lead =
+            |&index: &usize| pending[..index].iter().all(|&later| scene.conflict(pending[index], later).is_none());
+        let mut by_height: Vec<usize> = (0..pending.len()).collect();
+        by_height.sort_by(|&a, &b| height(&pending[a]).total_cmp(&height(&pending[b])));
+        let next = by_height.into_iter().find(may_lead).unwrap_or(0);
+        plate.push(pending.remove(next));
+    }
+    plate
 }
