@@ -18,6 +18,8 @@ mod agent;
 
 mod setup;
 
+mod web;
+
 mod cli;
 
 pub use self::cli::main;

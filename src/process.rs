@@ -85,7 +85,13 @@ pub fn run_logged(mut command: Command, limit: Duration, interrupted: &AtomicBoo
 }
 
 /// Runs a confined child until it ends, `limit` has passed or the future is dropped. Its output needs no disk.
-pub async fn run_captured(mut command: Command, limit: Duration) -> Result<Output, Stopped> {
+///
+/// When `interruption` comes, the child gets a Ctrl-C.
+pub async fn run_captured(
+    mut command: Command,
+    limit: Duration,
+    interruption: impl Future<Output = ()>,
+) -> Result<Output, Stopped> {
     confine(&mut command).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = tokio::process::Command::from(command).kill_on_drop(true).spawn().map_err(Stopped::CannotStart)?;
     let group = Group::led_by(child.id());
@@ -93,7 +99,15 @@ pub async fn run_captured(mut command: Command, limit: Duration) -> Result<Outpu
         let (stdout, stderr) = tokio::try_join!(drain(child.stdout.take()), drain(child.stderr.take()))?;
         io::Result::Ok(Output { status: child.wait().await?, stdout, stderr })
     };
-    let output = tokio::time::timeout(limit, finish).await.map_err(|_| Stopped::TimedOut)??;
+    let interrupt = async {
+        interruption.await;
+        let _ = group.0.map(|leader| rustix::process::kill_process(leader, Signal::INT));
+        std::future::pending().await
+    };
+    let output = tokio::select! {
+        ended = tokio::time::timeout(limit, finish) => ended.map_err(|_| Stopped::TimedOut)??,
+        never = interrupt => never,
+    };
     group.release();
     Ok(output)
 }
@@ -175,6 +189,8 @@ async fn drain(pipe: Option<impl AsyncRead + Unpin>) -> io::Result<Vec<u8>> {
 
 #[cfg(test)]
 mod tests {
+    use std::future::pending;
+
     use super::*;
 
     const AMPLE: Duration = Duration::from_secs(60);
@@ -195,7 +211,7 @@ mod tests {
     #[tokio::test]
     async fn a_child_that_takes_too_long_is_stopped() {
         let (sleeper, brief) = (|| script("sleep 1000"), Duration::from_millis(50));
-        assert!(matches!(run_captured(sleeper(), brief).await, Err(Stopped::TimedOut)));
+        assert!(matches!(run_captured(sleeper(), brief, pending()).await, Err(Stopped::TimedOut)));
         assert!(matches!(run_logged(sleeper(), brief, &AtomicBool::new(false)), Err(Stopped::TimedOut)));
         assert!(matches!(run_logged(sleeper(), AMPLE, &AtomicBool::new(true)), Err(Stopped::Interrupted)));
     }
@@ -204,6 +220,6 @@ mod tests {
     async fn a_child_of_low_priority_is_the_first_to_go() {
         let mut command = script("nice; cat /proc/self/oom_score_adj");
         lower_priority(&mut command, Priority { niceness: 39, spares_a_core: true });
-        assert_eq!(run_captured(command, AMPLE).await.unwrap().stdout, b"19\n1000\n");
+        assert_eq!(run_captured(command, AMPLE, pending()).await.unwrap().stdout, b"19\n1000\n");
     }
 }

@@ -67,8 +67,9 @@ POLICIES = {
 # In place of the name of a mended copy that is not ready yet.
 LATER = ""
 CHANGED = "The file changed while it was checked."
-PRINT_BUTTON, CANCEL_BUTTON = "SEQGUARD_PRINT DIALOG={}", "Cancel|_SEQGUARD_CLOSE|secondary"
+PRINT_BUTTON, CANCEL_BUTTON = "SEQGUARD_PRINT DIALOG={}", "Cancel|_SEQGUARD_CLOSE|info"
 SPLIT_BUTTON, CLOSE_BUTTON = "SEQGUARD_SPLIT DIALOG={}", "Close|_SEQGUARD_CLOSE"
+ANYWAY_BUTTON = "_SEQGUARD_ANYWAY DIALOG={}"
 COMMANDS = ("CHECK", "FIX", "ARRANGE", "BATCH", "SPLIT", "ESTIMATE", "PRINT", "STATUS", "OVERRIDE", "BED_CLEAR")
 START_AGENT = "Start it with `sudo systemctl start seqguard`"
 
@@ -1252,6 +1253,7 @@ class Console:
         self.dialog_file = ""  # what its button prints
         self.too_big = ""  # the model that the latest offer to split was about
         self.awaits_mend = False
+        self.is_news = False  # the open dialog only tells of an upload, and gives way to any other
         self.said = self.pause_reason = ""
 
     def say(self, text: str) -> None:
@@ -1283,21 +1285,38 @@ class Console:
         outputs, lines = answer.get("outputs"), []
         if outputs:
             kind = "The mended copy is" if len(outputs) == 1 else f"Mended, it takes {len(outputs)} plates:"
-            lines.append(f"{kind} {', '.join(outputs)}.")
+            lines += [f"{kind} {', '.join(outputs)}.", *answer.get("mend_notes", [])]
         elif answer.get("mending"):
             lines.append("A mended copy is being worked out.")
         elif "mend_error" in answer:
             lines.append(f"No mended copy: {answer['mend_error']}")
-        if answer.get("page"):
-            served = f"{answer['page_url']} at this printer's address, and " if answer.get("page_url") else ""
-            lines.append(f"A picture is at {served}{answer['page']}")
         return lines
+
+    @staticmethod
+    def picture(answer: Json) -> list[str]:
+        return [f"A picture is at {answer['page_url']} at this printer's address."] if answer.get("page_url") else []
+
+    @staticmethod
+    def briefly(why: str) -> str:
+        """What hits what, without the figures."""
+        return why.rsplit(" The nozzle is ", 1)[0]
+
+    def announce(self, name: str, answer: Json, is_idle: bool) -> None:
+        """Tells of an upload that is not safe. Its dialog starts nothing, since nobody has said to print."""
+        title = "This job collides" if answer.get("verdict") == "collides" else "This job may not be safe"
+        if is_idle and (self.is_news or not self.dialog):
+            lines = [name, self.briefly(self.finding(answer)), *self.remedies(answer)]
+            self._open_dialog(title, lines, [f"{CLOSE_BUTTON}|primary"])
+            self.is_news = True
+        elif name != self.dialog_file:
+            self.gcode.respond_raw(plain(f"!! seqguard: {title}: {name}"))
 
     def report(self, action: str, name: str, answer: Json, once: bool = False) -> None:
         """With `once`, what has just been said is not said again."""
         if action == "check":
             verdict = {"safe": "is safe.", "collides": "collides."}.get(answer.get("verdict", ""), "may not be safe.")
-            lines = [verdict, self.finding(answer), *self.remedies(answer), *answer.get("warnings", [])[:3]]
+            lines = [verdict, self.finding(answer), *self.remedies(answer), *self.picture(answer)]
+            lines += answer.get("warnings", [])[:3]
         elif answer.get("mend") == "none":
             lines = ["needs no mending."]
         elif action == "estimate":
@@ -1316,7 +1335,7 @@ class Console:
         if not (once and text == self.said):
             self.say(text)
         self.said = text
-        if answer.get("too_big") and not self.dialog:
+        if answer.get("too_big") and (self.is_news or not self.dialog):
             offer = f"{name} does not fit. seqguard can cut it into pieces that do, with dowels to join them."
             self._open_dialog("Too big for this printer", [offer], [f"Split it|{SPLIT_BUTTON}|primary", CLOSE_BUTTON])
             self.too_big = name
@@ -1325,28 +1344,35 @@ class Console:
         """Opens the dialog and returns the message for the error."""
         self.refused = name
         self.note(name, {**answer, "reason": why})
-        lines = [f"{name} was not {'resumed' if resuming else 'started'}.", why, *self.remedies(answer)]
-        lines.append(
-            f"To print it all the same, run SEQGUARD_OVERRIDE and {'resume' if resuming else 'start'} it again."
-        )
+        headline = f"{name} was not {'resumed' if resuming else 'started'}."
+        way_out = f"To print it all the same, run SEQGUARD_OVERRIDE and {'resume' if resuming else 'start'} it again."
         plates, buttons = len(answer.get("outputs") or []), []
         if (plates or answer.get("mending")) and not resuming:
-            label = f"Print the mended copy (plate 1 of {plates})" if plates > 1 else "Print the mended copy"
+            label = f"Print plate 1 of {plates}" if plates > 1 else "Print the mended copy"
             buttons.append(f"{label}|{PRINT_BUTTON}|primary")
-        self._open_dialog("seqguard stopped this print", lines, [*buttons, CANCEL_BUTTON], name)
+        lines = [headline, self.briefly(why), *self.remedies(answer), *([way_out] if resuming else [])]
+        # A third button in the footer would not fit a phone.
+        anyway = None if resuming else f"Print anyway|{ANYWAY_BUTTON}|warning"
+        self._open_dialog("seqguard stopped this print", lines, [*buttons, CANCEL_BUTTON], name, anyway)
         self.awaits_mend = bool(answer.get("mending")) and not resuming
-        return "seqguard: " + " ".join(map(plain, lines))
+        return "seqguard: " + " ".join(map(plain, [headline, why, *self.remedies(answer), *self.picture(answer), way_out]))
+
+    def ask_again(self, name: str) -> None:
+        """With a new token, so that a second tap on the first button is no answer."""
+        self.dialog = ""
+        lines = [f"{name} will start unchecked.", "The head may hit a finished part, and damage the printer."]
+        self._open_dialog("Print it anyway?", lines, [f"Yes, print it|{ANYWAY_BUTTON}|error", CANCEL_BUTTON], name)
 
     def ask_for_bed(self, name: str, offer: str) -> None:
         self.say(f"{offer} Is the bed clear? Answer in the dialog, or run SEQGUARD_BED_CLEAR and SEQGUARD_PRINT.")
         self._open_dialog("Is the bed clear?", [offer], [f"Yes, print it|{PRINT_BUTTON}|primary", CANCEL_BUTTON], name)
 
-    def _open_dialog(self, title: str, lines: list[str], buttons: list[str], file: str = "") -> None:
-        """No name goes into the buttons' G-code."""
+    def _open_dialog(self, title: str, lines: list[str], buttons: list[str], file: str = "", aside: str | None = None) -> None:
+        """`aside` is a button below the text. No name goes into the buttons' G-code."""
         if not (self.dialog and file and file == self.dialog_file):
             self.dialog = uuid.uuid4().hex[:8]
-        self.dialog_file, self.awaits_mend = file, False
-        texts = [f"text {plain(line)}" for line in lines]
+        self.dialog_file, self.awaits_mend, self.is_news = file, False, False
+        texts = [f"text {plain(line)}" for line in lines] + ([f"button {aside.format(self.dialog)}"] if aside else [])
         footer = [f"footer_button {button.format(self.dialog)}" for button in buttons]
         for action in [f"begin {title}", *texts, *footer, "show"]:
             self.gcode.respond_raw(f"// action:prompt_{action}")
@@ -1438,6 +1464,7 @@ class SeqGuard:
         self.job: Job | None = None
         self.last_print: str | None = None
         self.override: tuple[str, str] | None = None  # a file's name and SHA-256
+        self.anyway = ("", "")  # the dialog that asks a second time, and the SHA-256 of the file that it asks about
         self.checking = False
         self.mending: str | None = None  # "wanted" by SEQGUARD_PRINT, or "done" while the copy is being started
         self.order: Json | None = None  # the print from the agent's queue that is being started
@@ -1471,6 +1498,7 @@ class SeqGuard:
         for name in COMMANDS:
             command = getattr(self, f"cmd_{name}")
             self.gcode.register_command(f"SEQGUARD_{name}", self.fuse.contained(command), desc=command.__doc__)
+        self.gcode.register_command("_SEQGUARD_ANYWAY", self.fuse.contained(self._print_anyway))
         self.gcode.register_command("_SEQGUARD_CLOSE", lambda gcmd: self.console.close_dialog(clicked=True))
 
     def get_status(self, eventtime: float) -> Json:
@@ -1760,9 +1788,15 @@ class SeqGuard:
             self.console.report(notice.get("action", "check"), name, notice, once=True)
             if self.console.awaits_mend and self.console.dialog_file == name:
                 self.console.refuse(name, self.console.finding(notice), notice)
+            elif notice.get("action") == "check" and self._is_worth_telling(notice):
+                self.console.announce(name, notice, self._activity() == "idle")
         elif not self.sdcard.is_active() and self.background < MAX_BACKGROUND:
             with contextlib.suppress(OSError):
                 self._digest_by_name(name)  # now, so that the start need not wait for it
+
+    def _is_worth_telling(self, answer: Json) -> bool:
+        choice = self.policy["on_collision" if answer.get("verdict") == "collides" else "on_unknown"]
+        return choice != "guard" or not (answer.get("guardable") and self.motion.guards)
 
     def _digest_by_name(self, name: str) -> str:
         path = os.path.join(self.sdcard.sdcard_dirname, name)
@@ -1904,6 +1938,29 @@ class SeqGuard:
             raise gcmd.error(plain(f"seqguard: {name}: {error}")) from error
         self.console.close_dialog()
         self.console.say(f"the next start of {name}, as it is now, is not checked.")
+
+    def _print_anyway(self, gcmd: Any) -> None:
+        """The button of a refusal, and then that of the second question."""
+        console, dialog = self.console, gcmd.get("DIALOG", None)
+        name = console.dialog_file
+        if self.sdcard.cmd_from_sd or dialog != console.dialog or not name or self._activity() != "idle":
+            console.close_dialog(clicked=True)
+            raise gcmd.error("seqguard: that dialog is out of date. Start the job again.")
+        try:
+            sha256 = self._digest_by_name(name)
+        except (OSError, ValueError) as error:
+            console.close_dialog()
+            raise gcmd.error(plain(f"seqguard: {name}: {error}")) from error
+        if self.anyway != (dialog, sha256):
+            console.ask_again(name)
+            self.anyway = console.dialog, sha256
+            return
+        console.close_dialog()
+        self.override = name, sha256
+        try:
+            self._start(name, mending=None)
+        finally:
+            self.override = None
 
     def cmd_STATUS(self, gcmd: Any) -> None:
         """Report on the agent and the latest verdict"""

@@ -14,6 +14,7 @@ use tokio::sync::oneshot;
 use tokio::task::spawn_local;
 use tracing::{info, warn};
 
+use super::host::QueuedJob;
 use super::mend::Wish;
 use super::name::FileName;
 use super::protocol::{Answer, CheckRequest, Envelope, HeadPart, Notice, Reply, Request, TicketState, ToPlugin};
@@ -30,10 +31,14 @@ use crate::report::check::verdict_word;
 const MAX_OPEN: usize = 32;
 /// How long a refusal waits, so that it can name the mended copy.
 const MEND_PATIENCE: Duration = Duration::from_secs(2);
+/// How long a refusal waits to learn whether its job came from the host's queue.
+const QUEUE_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Gate {
     agent: Rc<Agent>,
     open: RefCell<HashSet<String>>,
+    /// The entry of the host's queue whose job was last found not to be safe.
+    stopped: RefCell<Option<QueuedJob>>,
 }
 
 /// A place among the open requests.
@@ -50,7 +55,7 @@ impl Drop for Slot {
 
 impl Gate {
     pub fn new(agent: &Rc<Agent>) -> Self {
-        Self { agent: Rc::clone(agent), open: RefCell::default() }
+        Self { agent: Rc::clone(agent), open: RefCell::default(), stopped: RefCell::default() }
     }
 
     fn slot(self: &Rc<Self>, key: String, of: usize) -> Option<Slot> {
@@ -171,6 +176,9 @@ impl Gate {
         let mut report = verdict.report;
         // After a jump the extra does not know all that stands on the bed.
         report.guardable &= check.pieces.is_none();
+        if check.sha256.is_some() && check.pieces.is_none() {
+            self.follow_queue(&check.file, report.is_safe()).await;
+        }
         // A mended copy is of no use to a print that is half done.
         if report.is_safe() || check.pieces.is_some() {
             return Ok(Answer::Checked(report));
@@ -187,6 +195,26 @@ impl Gate {
             }
             None => Answer::Mending { report, mending: true },
         })
+    }
+
+    /// The host keeps a refused job in its queue. When a copy starts in its place, it would be printed twice.
+    async fn follow_queue(self: &Rc<Self>, starting: &FileName, is_safe: bool) {
+        let Some(queue) = self.agent.host.queue() else { return };
+        if !is_safe {
+            let jobs = tokio::time::timeout(QUEUE_PATIENCE, queue.jobs()).await;
+            self.stopped.replace(jobs.into_iter().flatten().flatten().next().filter(|job| job.filename == *starting));
+        } else if let Some(job) = self.stopped.take() {
+            let (agent, starting) = (Rc::clone(&self.agent), starting.clone());
+            spawn_local(async move {
+                let record = agent.record(&job.filename).await;
+                if record.is_some_and(|record| record.made.iter().any(|copy| copy.name == starting))
+                    && let Some(queue) = agent.host.queue()
+                    && let Err(error) = queue.remove(&job).await
+                {
+                    warn!("{} stays in the host's queue: {error}", job.filename);
+                }
+            });
+        }
     }
 
     async fn check_jump(&self, setting: &Setting, job: &LocalCopy, pieces: Vec<Piece>) -> Result<Answer> {

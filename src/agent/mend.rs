@@ -1,14 +1,16 @@
 //! What a job gets when it is not safe: a page that shows why, and a mended copy beside it.
 
+use std::path::PathBuf;
+
 use serde::{Deserialize, Serialize};
 use tracing::{info, warn};
 
 use super::name::FileName;
-use super::reports::{CheckedFile, PageLink, Remedy};
+use super::reports::{CheckedFile, PageLink, Remedy, mend_notes};
 use super::transfer::{LocalCopy, Placed};
 use super::verdict::{CachedVerdict, Setting};
 use super::worker::Lane;
-use super::{Agent, Error, Result, digest};
+use super::{Agent, Error, Result, digest, records};
 use crate::config::{AgentConfig, Rise};
 use crate::report::check::CheckReport;
 use crate::report::fix::FixReport;
@@ -68,6 +70,9 @@ pub struct Case {
     pub job: LocalCopy,
     pub setting: Setting,
     pub verdict: CachedVerdict,
+    /// In seconds since 1970.
+    pub opened_at: f64,
+    pub lane: Lane,
 }
 
 impl Case {
@@ -84,10 +89,12 @@ impl Case {
 
 impl Agent {
     pub(super) async fn open_case(&self, name: &FileName, lane: Lane) -> Result<Case> {
-        let setting = self.setting().await?;
+        let (setting, opened_at) = (self.setting().await?, records::now());
         let job = self.fetch(name).await?;
         let verdict = self.verdict(&setting, &job, lane).await?;
-        Ok(Case { name: name.clone(), job, setting, verdict })
+        let case = Case { name: name.clone(), job, setting, verdict, opened_at, lane };
+        self.note(&case, |_| {}).await;
+        Ok(case)
     }
 
     /// The verdict on a job that is not safe, with its `page` and either `outputs` or `mend_error`.
@@ -97,28 +104,40 @@ impl Agent {
         let remedy = match solution {
             Ok(Solution { report, .. }) => Remedy {
                 page,
+                mend_notes: mend_notes(&report),
                 mend: Some(report.mend),
                 outputs: Some(report.outputs),
                 mend_error: report.refusal.map(|refusal| refusal.reason),
             },
-            Err(error) => Remedy { page, mend: None, outputs: Some(Vec::new()), mend_error: Some(error.to_string()) },
+            Err(error) => {
+                Remedy { page, outputs: Some(Vec::new()), mend_error: Some(error.to_string()), ..Remedy::default() }
+            }
         };
         CheckedFile { remedy, ..case.report() }
     }
 
     /// Keeps the page in the state folder, and a copy on the host, where a browser can reach it.
     async fn page(&self, case: &Case) -> Result<PageLink> {
-        let path = self.workspace.page(&case.verdict.key);
-        let key = path.to_string_lossy();
-        let _lock = self.locks.take(&key).await;
-        if !path.exists() {
-            let turn = self.workers.turn(Lane::Background).await;
-            let limit = self.config.agent.check_time_limit.0;
-            self.work::<CheckReport>(&turn, &case.setting, &case.job, &["--html", &key], limit).await?;
-            self.workspace.prune_pages();
-        }
+        let path = self.draw(case, Lane::Background).await?;
         let placed = self.place(&path, &case.name.with_ending("-report.html")).await.ok();
-        Ok(PageLink { page: key.to_string(), page_url: placed.map(|placed| self.host.link(&placed.name)) })
+        self.note(case, |record| record.add(placed.as_slice())).await;
+        let page_url = placed.map(|placed| self.host.link(&placed.name));
+        Ok(PageLink { page: path.to_string_lossy().into_owned(), page_url })
+    }
+
+    /// The page of `check --html`, in the state folder.
+    pub(super) async fn draw(&self, case: &Case, lane: Lane) -> Result<PathBuf> {
+        let path = self.workspace.page(&case.verdict.key);
+        if !path.exists() {
+            let (turn, key) = (self.workers.turn(lane).await, path.to_string_lossy());
+            let _lock = self.locks.take(&key).await;
+            if !path.exists() {
+                let limit = self.config.agent.check_time_limit.0;
+                self.work::<CheckReport>(&turn, &case.setting, &case.job, &["--html", &key], limit).await?;
+                self.workspace.prune_pages();
+            }
+        }
+        Ok(path)
     }
 
     /// Runs `fix`. A job that needs nothing is its own output.
@@ -135,17 +154,25 @@ impl Agent {
         }
         let way = if regrouping.by_height { asked.join(" ") } else { regrouping.sequential.to_string() };
         let key = digest::key(&["fix", &case.verdict.key, case.name.as_str(), &way]);
+        let note = async |Solution { report, files }: &Solution<FixReport>| {
+            let change = |record: &mut records::JobRecord| {
+                record.add(files);
+                record.mends.insert(regrouping.mark().to_owned(), report.clone());
+            };
+            self.note(case, change).await;
+        };
         let _lock = self.locks.take(&key).await;
         if let Some(earlier) = self.store.recall::<Solution<FixReport>>(key.clone()).await
             && (wish == Wish::Unasked || !earlier.files.is_empty())
             && self.still_placed(&earlier.files).await
         {
+            note(&earlier).await;
             return Ok(earlier);
         }
         let budget = limits.fix_time_limit.0.as_secs_f64().to_string();
-        let mut options = vec!["-o", ".out.gcode", "--time-limit", &budget];
+        let mut options = vec!["-o", ".out.gcode", "--thumbnail", "--time-limit", &budget];
         options.extend(asked.iter().map(String::as_str));
-        let turn = self.workers.turn(Lane::Solver).await;
+        let turn = self.workers.turn(if case.lane == Lane::Page { Lane::PageSolver } else { Lane::Solver }).await;
         let limit = limits.fix_time_limit.0 + limits.check_time_limit.0;
         let mut report: FixReport = self.work(&turn, &case.setting, &case.job, &options, limit).await?;
         drop(turn);
@@ -161,6 +188,7 @@ impl Agent {
         info!("{} has {} mended file(s)", case.name, files.len());
         let solution = Solution { report: FixReport { outputs: Placed::names(&files), ..report }, files };
         self.store.remember(key.clone(), &solution).await;
+        note(&solution).await;
         Ok(solution)
     }
 

@@ -2,7 +2,9 @@
 //!
 //! One thread runs a few loops that share an [`Agent`]. Whatever reads a job or solves anything is a child process.
 
+pub mod access;
 mod bed;
+pub mod desk;
 mod digest;
 mod error;
 mod gate;
@@ -17,6 +19,7 @@ mod name;
 mod pack;
 pub mod probe;
 mod protocol;
+mod records;
 mod reports;
 mod splice;
 mod split;
@@ -28,6 +31,7 @@ mod verdict;
 mod worker;
 mod workspace;
 
+use std::cell::Cell;
 use std::convert::Infallible;
 use std::rc::Rc;
 use std::time::Duration;
@@ -37,8 +41,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Notify;
 use tracing::info;
 
+use self::desk::Desk;
 pub use self::error::{Error, Result};
 use self::host::Event;
+pub use self::name::FileName;
+pub use self::workspace::state_home;
 use crate::config::Config;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -55,17 +62,26 @@ struct Agent {
     bed: bed::Bed,
     /// Wakes the print queue: the printer, the bed or the queue itself has changed.
     printer_changed: Notify,
+    /// Rises whenever the host's files or their records have changed, so that the page knows when to look again.
+    changes: Cell<u64>,
 }
 
-/// Runs the agent until it gets SIGTERM or SIGINT.
-pub fn run(config: Config) -> Result<()> {
-    tokio::task::LocalSet::new().block_on(&runtime()?, serve(config))
+impl Agent {
+    fn note_change(&self) {
+        self.changes.set(self.changes.get() + 1);
+    }
+}
+
+/// Runs the agent until it gets SIGTERM or SIGINT. With a `[web]` table, `page` runs beside it.
+pub fn run(config: Config, page: impl AsyncFnOnce(Desk) -> Result<Infallible>) -> Result<()> {
+    tokio::task::LocalSet::new().block_on(&runtime()?, serve(config, page))
 }
 
 fn runtime() -> Result<tokio::runtime::Runtime> {
     // An error only says that it is installed already.
     let _ = cryptography().install_default();
-    Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(4).build()?)
+    // The page keeps at most three of them busy.
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(7).build()?)
 }
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is small and needs only a C compiler")]
@@ -73,11 +89,7 @@ fn cryptography() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-async fn serve(mut config: Config) -> Result<()> {
-    if config.moonraker.is_none() && config.octoprint.is_none() && config.mqtt.is_none() {
-        let path = config.path.display();
-        return Err(Error::Failed(format!("{path}: nothing to connect to. Add [moonraker], [octoprint] or [mqtt].")));
-    }
+async fn serve(mut config: Config, page: impl AsyncFnOnce(Desk) -> Result<Infallible>) -> Result<()> {
     config.path = std::path::absolute(&config.path)?;
     let workspace = workspace::Workspace::create(&config)?;
     let store = store::Store::open(&workspace.store())?;
@@ -89,6 +101,7 @@ async fn serve(mut config: Config) -> Result<()> {
         bed: bed::Bed::load(&store).await?,
         locks: turns::Locks::default(),
         printer_changed: Notify::new(),
+        changes: Cell::new(records::now() as u64 * 1000),
         config,
         store,
         workspace,
@@ -108,7 +121,14 @@ async fn serve(mut config: Config) -> Result<()> {
             None => std::future::pending().await,
         }
     };
+    let serve_page = async {
+        match agent.config.web {
+            Some(_) => page(Desk::new(&agent)).await,
+            None => std::future::pending().await,
+        }
+    };
     tokio::select! {
+        Err(error) = serve_page => return Err(error),
         never = listen(&agent, &uploads) => match never {},
         never = uploads.run() => match never {},
         never = serve_mqtt => match never {},
@@ -127,11 +147,20 @@ async fn listen(agent: &Rc<Agent>, uploads: &uploads::Uploads<'_>) -> Infallible
     let handle = |event| match event {
         Event::Connected => {
             retry.connected();
+            agent.note_change();
             uploads.catch_up();
             agent.printer_changed.notify_one();
         }
         Event::Request(request) => gate.receive(request),
-        Event::Uploaded(name) => uploads.add(name),
+        Event::Uploaded(name) => {
+            agent.note_change();
+            uploads.add(name);
+        }
+        Event::Removed(name) => {
+            agent.note_change();
+            uploads.remove(name);
+        }
+        Event::Strayed(name) => uploads.add_stray(name),
         Event::PrinterChanged => agent.printer_changed.notify_one(),
     };
     loop {

@@ -49,6 +49,10 @@ impl FileName {
         std::path::Path::new(&self.0).starts_with(folder.trim_matches('/'))
     }
 
+    pub fn is_hidden(&self) -> bool {
+        self.0.split('/').any(|part| part.starts_with('.'))
+    }
+
     /// The leaf, split before its extension. `.gcode.3mf` and `.gcode.gz` count as one.
     fn split(&self) -> (&str, &str) {
         let (leaf, lower) = (self.leaf(), self.leaf().to_ascii_lowercase());

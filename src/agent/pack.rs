@@ -32,7 +32,7 @@ pub struct PackRules {
 }
 
 impl PackRules {
-    fn options(&self) -> impl Iterator<Item = String> + use<> {
+    pub fn options(&self) -> impl Iterator<Item = String> + use<> {
         [
             self.base.map(|base| format!("--base={base}")),
             self.max_height.map(|MaxHeight(height)| format!("--max-height={height}")),

@@ -263,6 +263,9 @@ pub struct PrinterState {
     /// Whether it tests the moves of macros as they are made.
     #[serde(default)]
     pub guard: bool,
+    /// The plate of a mended job that is due, or empty.
+    #[serde(default)]
+    pub next_plate: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

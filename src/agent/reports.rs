@@ -37,6 +37,9 @@ pub struct Remedy {
     /// The mended copies on the host, in plate order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outputs: Option<Vec<String>>,
+    /// What the mend did, and its warnings.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mend_notes: Vec<String>,
     /// Why there are none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mend_error: Option<String>,
@@ -135,6 +138,11 @@ impl EstimatedFile {
         report.models.iter_mut().for_each(|entry| name.as_str().clone_into(&mut entry.model));
         Self { notes: notes(vec![report.sentence()], &report.warnings), report }
     }
+}
+
+pub fn mend_notes(report: &FixReport) -> Vec<String> {
+    let Some(changes) = &report.changes else { return Vec::new() };
+    notes(vec![format!("seqguard {}.", changes.summary)], &changes.warnings)
 }
 
 /// The sentences that a plugin shows.

@@ -16,7 +16,7 @@ use crate::report::split::{Method, SplitReport};
 /// Stands in the name of every file of a split.
 const SPLIT: &str = "-split-";
 /// A split is given so many times the time of a check for what comes after its search.
-const CUTTING: u32 = 2;
+pub const CUTTING: u32 = 2;
 
 /// Whether a file is named like one of ours. The mark alone is common in users' names.
 pub fn is_of_a_split(name: &FileName) -> bool {
@@ -43,7 +43,7 @@ pub struct SplitRules {
 }
 
 impl SplitRules {
-    fn options(&self, config: &AgentConfig) -> Vec<String> {
+    pub fn options(&self, config: &AgentConfig) -> Vec<String> {
         let by_layer = self.by_layer.unwrap_or(config.by_layer && self.method != Some(Method::Shell));
         let numbers = [
             ("max-pieces", self.max_pieces.map(f64::from)),

@@ -3,9 +3,9 @@
 //! Nothing here is needed for safety: a job that is missed is checked when it is started.
 
 use std::cell::{Cell, RefCell};
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::convert::Infallible;
-use std::time::{Instant, SystemTime, UNIX_EPOCH};
+use std::time::Instant;
 
 use tokio::sync::Notify;
 use tracing::{info, warn};
@@ -16,6 +16,7 @@ use super::models::ARRANGED;
 use super::name::FileName;
 use super::pack::PACKED;
 use super::protocol::{Notice, ToPlugin};
+use super::records::now;
 use super::reports::FixedFile;
 use super::split::is_of_a_split;
 use super::turns::Retry;
@@ -68,23 +69,23 @@ pub struct Uploads<'a> {
     agent: &'a Agent,
     to_check: Queue,
     to_solve: Queue,
+    /// Jobs that are gone.
+    to_clear: Queue,
+    /// Models among the host's settings.
+    to_take: Queue,
     reconnected: Notify,
     /// The host may hold uploads that were never announced.
     behind: Cell<bool>,
 }
 
-fn now() -> f64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
-}
-
 impl<'a> Uploads<'a> {
     pub fn new(agent: &'a Agent) -> Self {
-        let (to_check, to_solve) = Default::default();
-        Self { agent, to_check, to_solve, reconnected: Notify::new(), behind: Cell::new(true) }
+        let (to_check, to_solve, to_clear, to_take) = Default::default();
+        Self { agent, to_check, to_solve, to_clear, to_take, reconnected: Notify::new(), behind: Cell::new(true) }
     }
 
     pub fn add(&self, name: FileName) {
-        if name.is_under(MQTT_FOLDER) || name.as_str().split('/').any(|part| part.starts_with('.')) {
+        if name.is_under(MQTT_FOLDER) || name.is_hidden() {
             return;
         }
         if name.is_job() {
@@ -98,6 +99,19 @@ impl<'a> Uploads<'a> {
         }
     }
 
+    pub fn remove(&self, name: FileName) {
+        if name.is_job() && !name.is_hidden() {
+            self.to_clear.add(name);
+        }
+    }
+
+    /// Zips and TOML files have a place among settings, so only plain models are taken from there.
+    pub fn add_stray(&self, name: FileName) {
+        if name.has_extension(&[".stl", ".obj", ".3mf"]) && !name.is_hidden() {
+            self.to_take.add(name);
+        }
+    }
+
     pub fn catch_up(&self) {
         self.behind.set(true);
         self.reconnected.notify_one();
@@ -107,6 +121,8 @@ impl<'a> Uploads<'a> {
         tokio::select! {
             never = self.work_off(&self.to_check, async |name| self.check(name).await) => never,
             never = self.work_off(&self.to_solve, async |name| self.solve(name).await) => never,
+            never = self.work_off(&self.to_clear, async |name| self.agent.clear_after(name).await) => never,
+            never = self.work_off(&self.to_take, async |name| self.take(name).await) => never,
             never = self.look_for_missed() => never,
         }
     }
@@ -152,6 +168,16 @@ impl<'a> Uploads<'a> {
         Ok(())
     }
 
+    /// Copies a stray model to where uploaded ones are arranged.
+    async fn take(&self, stray: &FileName) -> Result<()> {
+        let agent = self.agent;
+        let model = agent.copy(stray, async |path| agent.host.download_stray(stray, path).await).await?;
+        let name =
+            FileName::try_from(format!("{}/{}", agent.config.agent.models_folder.trim_matches('/'), stray.leaf()))?;
+        self.add(agent.place(&model.path(), &name).await?.name);
+        Ok(())
+    }
+
     fn may_gain_by_height(&self, case: &Case) -> bool {
         self.agent.config.agent.by_height && case.verdict.report.is_of_several_objects_by_layer()
     }
@@ -192,6 +218,9 @@ impl<'a> Uploads<'a> {
             let since = store.fact(DONE_UNTIL).await.ok().flatten().unwrap_or(since);
             match self.agent.host.files().await {
                 Ok(files) => {
+                    let listed: HashSet<&str> = files.iter().map(|(name, _)| name.as_str()).collect();
+                    let recorded = self.agent.recorded().await.into_iter().flatten();
+                    recorded.filter(|name| !listed.contains(name.as_str())).for_each(|name| self.remove(name));
                     let missed = files.into_iter().filter(|(_, modified)| *modified >= since - SLACK_SECONDS);
                     missed.for_each(|(name, _)| self.add(name));
                     self.behind.set(false);

@@ -18,7 +18,8 @@ const MACROS_FILE: &str = ".klipper.json";
 /// All but the job that a result depends on, as of now.
 pub struct Setting {
     macros: Option<Macros>,
-    config: String,
+    /// The config's digest.
+    pub config: String,
     /// Covers all but the macros' variables.
     pub key: String,
 }
@@ -55,7 +56,7 @@ fn full_key(setting: &Setting, sha256: &str, reach: &[String]) -> String {
 
 impl Agent {
     /// Children read the config anew, so new measurements count from the moment that they are saved.
-    async fn config_digest(&self) -> Result<String> {
+    pub(super) async fn config_digest(&self) -> Result<String> {
         let bytes = tokio::fs::read(&self.config.path).await;
         let unreadable = |error| Error::Unavailable(format!("{}: {error}", self.config.path.display()));
         Ok(digest::of_bytes(&bytes.map_err(unreadable)?))

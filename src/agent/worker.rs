@@ -8,20 +8,24 @@ use std::time::Duration;
 use rustix::io::Errno;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{Notify, Semaphore, SemaphorePermit};
 
 use super::{Error, Result, name};
 use crate::config::Config;
 use crate::process::{self, Priority, Stopped};
 use crate::report::check::CheckReport;
+use crate::report::doctor::DoctorReport;
 use crate::report::estimate::EstimateReport;
 use crate::report::fix::FixReport;
 use crate::report::pack::PackReport;
 use crate::report::plate::ArrangeReport;
+use crate::report::progress;
 use crate::report::split::SplitReport;
 
 /// This program, even after an upgrade has replaced its file.
 pub const PROGRAM: &str = "/proc/self/exe";
+/// The file in a child's folder that tells how far it has come.
+pub const PROGRESS: &str = ".progress.json";
 /// Of a report's collisions and warnings.
 const MAX_LISTED: usize = 100;
 
@@ -33,38 +37,53 @@ pub enum Lane {
     /// A check ahead of need.
     Background,
     Solver,
+    /// A check or a picture for the web page.
+    Page,
+    /// What a visitor of the page has asked the solver for.
+    PageSolver,
 }
 
 impl Lane {
     fn priority(self) -> Priority {
-        Priority { niceness: if self == Self::Solver { 15 } else { 10 }, spares_a_core: self != Self::Gate }
+        let niceness = match self {
+            Self::Gate | Self::Background => 10,
+            Self::Solver | Self::Page => 15,
+            Self::PageSolver => 19,
+        };
+        Priority { niceness, spares_a_core: self != Self::Gate }
     }
 }
 
 pub struct Workers {
     config: PathBuf,
-    lanes: [Semaphore; 3],
+    lanes: [Semaphore; 5],
 }
 
 /// The right to run a child.
 pub struct Turn<'a> {
     config: &'a Path,
     lane: Lane,
+    /// Has the child settle for what it has. Only such a child writes its [`PROGRESS`].
+    stop: Option<&'a Notify>,
     _permit: SemaphorePermit<'a>,
 }
 
 impl Workers {
     pub fn new(config: &Config) -> Self {
-        Self { config: config.path.clone(), lanes: [2, 1, 1].map(Semaphore::new) }
+        Self { config: config.path.clone(), lanes: [2, 1, 1, 1, 1].map(Semaphore::new) }
     }
 
     pub async fn turn(&self, lane: Lane) -> Turn<'_> {
         let permit = self.lanes[lane as usize].acquire().await.expect("the lanes are never closed");
-        Turn { config: &self.config, lane, _permit: permit }
+        Turn { config: &self.config, lane, stop: None, _permit: permit }
     }
 }
 
-impl Turn<'_> {
+impl<'a> Turn<'a> {
+    pub fn stopped_by(self, stop: &'a Notify) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
     /// Runs `seqguard COMMAND ARGS` in `folder` and returns its report, whatever the verdict.
     pub async fn run<R: CommandReport>(&self, args: &[&str], folder: &Path, limit: Duration) -> Result<R> {
         let command = R::COMMAND;
@@ -72,14 +91,22 @@ impl Turn<'_> {
         call.arg0("seqguard").arg(command).args(args).arg("--json").arg("--config").arg(self.config);
         call.current_dir(folder).env("TMPDIR", folder).env_remove("NOTIFY_SOCKET");
         process::lower_priority(&mut call, self.lane.priority());
-        let Output { status, stdout, stderr } = process::run_captured(call, limit).await.map_err(|why| match why {
-            Stopped::CannotStart(error) => Error::Unavailable(format!("cannot start `{command}`: {error}")),
-            Stopped::Io(error) => error.into(),
-            Stopped::TimedOut | Stopped::Interrupted => {
-                let seconds = limit.as_secs_f64();
-                Error::Failed(format!("`{command}` was stopped after {seconds} s. The time limits are in [agent]."))
+        call.envs(self.stop.map(|_| (progress::VARIABLE, PROGRESS)));
+        let stop = async {
+            match self.stop {
+                Some(stop) => stop.notified().await,
+                None => std::future::pending().await,
             }
-        })?;
+        };
+        let Output { status, stdout, stderr } =
+            process::run_captured(call, limit, stop).await.map_err(|why| match why {
+                Stopped::CannotStart(error) => Error::Unavailable(format!("cannot start `{command}`: {error}")),
+                Stopped::Io(error) => error.into(),
+                Stopped::TimedOut | Stopped::Interrupted => {
+                    let seconds = limit.as_secs_f64();
+                    Error::Failed(format!("`{command}` was stopped after {seconds} s. The time limits are in [agent]."))
+                }
+            })?;
         let stderr = String::from_utf8_lossy(&stderr);
         // A wrong option's complaint comes first, and is followed by the usage.
         let wrong_option = stderr.lines().next().and_then(|line| line.strip_prefix("error: "));
@@ -175,6 +202,15 @@ impl CommandReport for SplitReport {
         if let Self::Split(kit) = &mut self {
             kit.warnings.truncate(MAX_LISTED);
         }
+        self
+    }
+}
+
+impl CommandReport for DoctorReport {
+    const COMMAND: &str = "doctor";
+
+    fn with_short_lists(mut self) -> Self {
+        self.findings.truncate(MAX_LISTED);
         self
     }
 }

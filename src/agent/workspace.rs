@@ -1,7 +1,7 @@
 //! The state folder: the store, scratch folders, and the pages of refusals.
 
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::{fmt, fs};
 
 use tempfile::TempDir;
@@ -84,9 +84,17 @@ impl fmt::Display for Workspace {
     }
 }
 
+fn variable(name: &str) -> Option<PathBuf> {
+    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
+
+/// The folder for seqguard among the user's state.
+pub fn state_home() -> Option<PathBuf> {
+    Some(variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state")))?.join("seqguard"))
+}
+
 /// The configured folder, or systemd's, or one for this printer among the user's state.
 fn location(config: &Config) -> Option<PathBuf> {
-    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
     if let Some(folder) = &config.agent.state_dir {
         return Some(match folder.strip_prefix("~") {
             Ok(below) => variable("HOME")?.join(below),
@@ -94,10 +102,9 @@ fn location(config: &Config) -> Option<PathBuf> {
         });
     }
     variable("STATE_DIRECTORY").or_else(|| {
-        let home = variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state")))?;
         let host = config.moonraker.as_ref().map(|host| &host.url).or(config.octoprint.as_ref().map(|host| &host.url));
         let printer = config.mqtt.as_ref().map(|mqtt| mqtt.topic.to_string()).or(host.map(ToString::to_string))?;
         let folder = printer.replace(|letter: char| !letter.is_alphanumeric() && letter != '-', "_");
-        Some(home.join(Path::new("seqguard")).join(folder))
+        Some(state_home()?.join(folder))
     })
 }

@@ -12,6 +12,7 @@ use super::common::{Outcome, Status, budget, print, seconds};
 use crate::config::Rise;
 use crate::job::fix::{Mended, Request, fix};
 use crate::job::picture::fix_page;
+use crate::job::thumbnails;
 use crate::report::check::highlighted;
 use crate::report::fix::{FixReport, Mend, Obstacle, Refusal};
 use crate::report::sorted_json;
@@ -60,6 +61,9 @@ pub struct Args {
     /// With --sequential or --by-height, wait after a layer that takes less than this
     #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "regroups")]
     min_layer_time: Option<Duration>,
+    /// Give a mended job thumbnails of its own layout and order, in place of the slicer's
+    #[arg(long)]
+    thumbnail: bool,
     /// The solver's time [default: 10; 2 with --by-height alone]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_limit: Option<Duration>,
@@ -97,6 +101,9 @@ pub fn run(args: &Args) -> Outcome {
             }))
         },
     })?;
+    for mended in outcome.iter().filter(|mended| args.thumbnail && mended.mend != Mend::None) {
+        mended.outputs.iter().try_for_each(|output| thumbnails::renew(output, setup, config.firmware))?;
+    }
     if let Some(out) = &args.job.html {
         fix_page(&args.job.path, setup, &outcome, out)?;
     }

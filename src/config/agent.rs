@@ -306,11 +306,22 @@ mod tests {
             "[moonraker]\nurl = \"localhost:7125\"",
             "[mqtt]\ntopic = \"printers/#\"\nurl = \"mqtt://127.0.0.1\"",
             "[mqtt]\nurl = \"127.0.0.1\"\ntopic = \"t\"",
+            "[web]\nlisten = \"7225\"",
+            "[web]\nhosts = [\"http://voron\"]",
             "[agent]\nfix_time_limit = 0",
             "[agent]\ncheck_time_limit = nan",
         ] {
             assert!(parse(bad).unwrap_err().starts_with("c.toml, line 11: give "), "{bad}");
         }
+    }
+
+    #[test]
+    fn the_page_listens_above_its_host_and_without_one_on_loopback() {
+        let address = |tables: &str| parse(tables).unwrap().page_address().map(|address| address.to_string());
+        assert_eq!(address(""), None);
+        assert_eq!(address("[web]").unwrap(), "127.0.0.1:7225");
+        assert_eq!(address("[web]\n[moonraker]\nurl = \"http://127.0.0.1:7126\"").unwrap(), "0.0.0.0:7226");
+        assert_eq!(address("[web]\n[octoprint]\nurl = \"http://127.0.0.1\"").unwrap(), "0.0.0.0:7225");
     }
 
     #[test]

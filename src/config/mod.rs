@@ -9,6 +9,7 @@ mod packing;
 mod printer;
 mod slicer;
 mod strategy;
+mod web;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -26,6 +27,7 @@ use self::error::{Fault, line_at};
 pub use self::packing::{Base, MaxHeight};
 pub use self::slicer::*;
 pub use self::strategy::Strategy;
+pub use self::web::{Listen, USUAL_PORT, WebConfig};
 
 /// The format that this release reads. A config without `version` is version 1.
 const VERSION: u32 = 1;
@@ -47,6 +49,7 @@ pub struct Config {
     pub octoprint: Option<OctoPrintConfig>,
     pub mqtt: Option<MqttConfig>,
     pub agent: AgentConfig,
+    pub web: Option<WebConfig>,
     pub slicer: Option<SlicerConfig>,
     /// The figures that are probably wrong, each with its line if it stands on one.
     pub doubts: Vec<(Option<usize>, Doubt)>,
@@ -64,6 +67,7 @@ struct Document {
     mqtt: Option<MqttConfig>,
     #[serde(default)]
     agent: AgentConfig,
+    web: Option<WebConfig>,
     slicer: Option<SlicerConfig>,
 }
 
@@ -123,6 +127,7 @@ impl Config {
             octoprint: document.octoprint.map(Spanned::into_inner),
             mqtt: document.mqtt,
             agent: document.agent,
+            web: document.web,
             slicer: document.slicer,
         })
     }

@@ -9,3 +9,4 @@ pub mod pack;
 pub mod picture;
 pub mod profile;
 pub mod split;
+pub mod thumbnails;

@@ -41,7 +41,8 @@ pub fn check_page(job: &Path, setup: Setup, findings: &Findings, out: &Path) -> 
     };
     let paragraphs = lead.into_iter().chain(report::check::warnings(findings)).collect();
     let scenes = vec![scene(counted(findings.objects.len(), "object"), job, setup, findings)?];
-    publish(&Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes }, setup.printer, out)
+    let page = Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes, moves: None };
+    publish(&page, setup.printer, out)
 }
 
 /// Writes the page of a mend: the job before it, and each file after it.
@@ -69,7 +70,9 @@ pub fn fix_page(job: &Path, setup: Setup, outcome: &Result<Mended, Refusal>, out
             vec![refusal.reason.clone()],
         ),
     };
-    publish(&Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes }, setup.printer, out)
+    let moves = outcome.as_ref().ok().and_then(|mended| mended.report().changes).map(|changes| changes.objects);
+    let page = Page { title: name_of(job), tone, headline: headline.to_owned(), paragraphs, scenes, moves };
+    publish(&page, setup.printer, out)
 }
 
 /// Writes the page of an arrangement.
@@ -91,6 +94,7 @@ pub fn plan_page(plan: &Plan, printer: &Printer, out: &Path) -> Result<(), Outpu
         headline: format!("Arranged on {}", counted(plan.plates.len(), "plate")),
         paragraphs: paragraphs.collect(),
         scenes: scenes.collect(),
+        moves: None,
     };
     publish(&page, printer, out)
 }

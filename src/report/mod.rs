@@ -10,7 +10,9 @@ pub mod fix;
 pub mod pack;
 pub mod page;
 pub mod plate;
+pub mod progress;
 pub mod split;
+pub mod thumbnail;
 pub mod words;
 
 use std::path::PathBuf;

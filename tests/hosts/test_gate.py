@@ -82,7 +82,8 @@ def test_an_upload_is_checked_mended_and_drawn_before_anyone_starts_it(klipper, 
     moonraker.upload("sub folder/early.gcode", colliding_job())
     wait_for(lambda: "early.gcode collides" in moonraker.console(), "the notice")
     assert "sub folder/early-mended.gcode" in moonraker.files()
-    link, path = re.search(r"early.gcode collides.*at (/server\S+) .* (/\S+\.html)", moonraker.console()).groups()
+    link = re.search(r"early.gcode collides.*at (/server\S+) ", moonraker.console())[1]
+    path = klipper.gcodes / "sub folder/early-report.html"
     page = requests.get(moonraker.url + link, timeout=60).content
     assert b"tall" in page and page == Path(path).read_bytes()
 

@@ -9,9 +9,11 @@ import flask
 import octoprint.plugin
 from octoprint.access.permissions import Permissions
 from octoprint.events import Events
+from octoprint.server import current_user
 
 from .gate import Gate
 from .link import AgentLink, Json
+from .passes import Passes
 
 # `seqguard install` leaves this file in the plugin's data folder.
 NEW_INSTALLATION = "new-installation"
@@ -26,7 +28,12 @@ COMMANDS = {
     "split": ["file"],
     "bed_clear": [],
     "dismiss": [],
+    "page": [],
+    "redeem": ["ticket"],
+    "vouch": ["token"],
 }
+# All that a user can do on the agent's page.
+PAGE_NEEDS = ("STATUS", "PRINT", "FILES_LIST", "FILES_UPLOAD", "FILES_DOWNLOAD", "FILES_SELECT")
 
 
 class SeqGuardPlugin(
@@ -40,7 +47,22 @@ class SeqGuardPlugin(
     def initialize(self) -> None:
         self.link = AgentLink()
         self.gate = Gate(self._printer, self._file_manager, self._settings, self.link, self._show)
+        self.passes = Passes(self._may_use_page)
+        self.page_port: object = None
         self._set_up()
+
+    def _may_use_page(self, name: str) -> bool:
+        user = self._user_manager.find_user(name)
+        rights = (getattr(Permissions, right) for right in PAGE_NEEDS)
+        return user is not None and user.is_active and all(map(user.has_permission, rights))
+
+    def _page(self) -> Json:
+        name = str(current_user.get_id())
+        if not (self.link.connected and isinstance(self.page_port, int)):
+            flask.abort(409, description="The agent is not running, or its config has no [web] table.")
+        if not self._may_use_page(name):
+            flask.abort(403, description="The page is for users who may upload, download and print.")
+        return {"port": self.page_port, "ticket": self.passes.issue(name)}
 
     def _set_up(self) -> None:
         """A new installation gets `guard`. The default stays, since those who have not chosen rely on it."""
@@ -68,7 +90,8 @@ class SeqGuardPlugin(
         return {"js": ["js/seqguard.js"]}
 
     def get_template_configs(self) -> list[Json]:
-        return [{"type": "settings", "custom_bindings": False}, {"type": "sidebar", "icon": "shield-alt"}]
+        sidebar = {"type": "sidebar", "icon": "shield-alt"}
+        return [{"type": "settings", "custom_bindings": False}, sidebar, {"type": "tab"}]
 
     def is_template_autoescaped(self) -> bool:
         return True
@@ -79,6 +102,10 @@ class SeqGuardPlugin(
     def on_event(self, event: str, payload: Json) -> None:
         if event == Events.FILE_ADDED and payload.get("storage") == "local":
             self.link.emit({"type": "uploaded", "file": payload["path"]})
+        elif event == Events.FILE_REMOVED and payload.get("storage") == "local":
+            self.link.emit({"type": "removed", "file": payload["path"]})
+        elif event == Events.USER_LOGGED_OUT:
+            self.passes.revoke(payload.get("username"))
         elif event == Events.PRINTER_STATE_CHANGED:
             self.link.emit({"type": "printer"})
 
@@ -97,9 +124,14 @@ class SeqGuardPlugin(
         if not Permissions.PRINT.can():
             flask.abort(403)
         if command == "poll":
+            self.page_port = data.get("page_port")
             return flask.jsonify(self.link.poll(data.get("cursor")))
         if not all(isinstance(data[key], dict if key == "message" else str) for key in COMMANDS[command]):
             flask.abort(400)
+        if command == "page":
+            return flask.jsonify(self._page())
+        if command in ("redeem", "vouch"):
+            return flask.jsonify(token=getattr(self.passes, command)(data[COMMANDS[command][0]]))
         handler = self.link.take_answer if command == "answer" else getattr(self.gate, f"take_{command}")
         try:
             handler(*(data[key] for key in COMMANDS[command]))

@@ -99,7 +99,7 @@ class Gate:
         return "idle"
 
     def status(self) -> Json:
-        job, activity = self.job, self.activity()
+        job, activity, notice = self.job, self.activity(), self.notice
         if activity == "offline" and job.state == "printing":
             self._finish(job, "the connection to the printer was lost")
         return {
@@ -110,7 +110,8 @@ class Gate:
             "activity": activity,
             "last_print": self.last_print,
             "tickets": self.tickets,
-            "notice": self.notice,
+            "notice": notice,
+            "next_plate": notice["file"] if notice and notice["kind"] == "next_plate" else "",
         }
 
     # OctoPrint's hooks. It logs an exception in them and prints on, so `filter_line` passes only what was approved.
@@ -338,7 +339,7 @@ class Gate:
 
     def _announce(self, kind: str, name: str, why: str, answer: Json) -> None:
         LOG.info("%s: %r: %r", kind, name, why)
-        keys = ("outputs", "mending", "mend_error", "page_url", "too_big")
+        keys = ("outputs", "mending", "mend_error", "mend_notes", "page_url", "too_big")
         kept: Json = {key: answer[key] for key in keys if key in answer}
         self.notice = {"kind": kind, "file": name, "reason": why, **kept}
         self.show(self.notice)
@@ -395,6 +396,8 @@ class Gate:
         if notice.get("action") == "arrange":
             said = notice.get("error") or notice.get("reason") or " ".join(notice.get("notes", []))
             self._announce("arranged", name, str(said), notice)
+        elif notice.get("action") == "fix" and notice.get("mend") != "by_height":
+            self._note_plates(name, notice.get("outputs") or [])
         elif notice.get("action") == "fix":
             if shown.get("kind") in (None, "arranged", "by_height"):
                 self._announce("by_height", name, " ".join(notice.get("notes", [])), notice)

@@ -1,8 +1,9 @@
-//! A plain folder in place of a host, for an agent that only checks, mends and arranges over MQTT.
+//! A plain folder in place of a host, for an agent that only checks, mends and arranges: over MQTT, or on its page.
 
 use std::convert::Infallible;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use super::{Call, Event, Host};
 use crate::agent::Error;
@@ -27,9 +28,26 @@ impl Host for Folder {
         Box::pin(std::future::pending())
     }
 
-    /// Nothing is uploaded to it unasked, so there is nothing to catch up on.
+    /// Those at its top. The folders below are MQTT's.
     fn files(&self) -> Call<'_, Vec<(FileName, f64)>> {
-        Box::pin(async { Ok(Vec::new()) })
+        let describe = |entry: std::fs::DirEntry| {
+            let about = entry.metadata().ok().filter(std::fs::Metadata::is_file)?;
+            let modified = about.modified().ok()?.duration_since(UNIX_EPOCH).ok()?.as_secs_f64();
+            Some((FileName::try_from(entry.file_name().into_string().ok()?).ok()?, modified))
+        };
+        Box::pin(async move { Ok(self.0.read_dir().into_iter().flatten().flatten().filter_map(describe).collect()) })
+    }
+
+    fn delete<'a>(&'a self, name: &'a FileName) -> Call<'a, ()> {
+        Box::pin(async move { Ok(tokio::fs::remove_file(self.0.join(name.as_str())).await?) })
+    }
+
+    fn start<'a>(&'a self, _: &'a FileName) -> Call<'a, ()> {
+        no_printer()
+    }
+
+    fn printing(&self) -> Call<'_, Option<String>> {
+        Box::pin(async { Ok(None) })
     }
 
     fn download<'a>(&'a self, name: &'a FileName, to: &'a Path) -> Call<'a, ()> {

@@ -17,7 +17,7 @@ pub fn is_ours(folder: &Path) -> bool {
     folder.is_absolute() && fs::metadata(folder).is_ok_and(|about| about.is_dir() && about.uid() == user)
 }
 
-/// Copies by rename. The draft has a name from the start, since Moonraker's watcher waits for each new name's close.
+/// Copies all or nothing. The draft has a name from the start, since Moonraker's watcher waits for each new name's close.
 pub fn write(from: &Path, to: &Path) -> io::Result<()> {
     let folder = files::folder_of(to);
     fs::create_dir_all(folder)?;
@@ -25,5 +25,11 @@ pub fn write(from: &Path, to: &Path) -> io::Result<()> {
     io::copy(&mut File::open(from)?, draft.as_file_mut())?;
     draft.as_file().set_permissions(fs::Permissions::from_mode(0o644))?;
     draft.as_file().sync_all()?;
-    draft.into_temp_path().persist(to).map_err(|failure| failure.error)
+    let draft = draft.into_temp_path();
+    // Mainsail lists a file that is created and closed, but not one that is renamed from a name it never saw.
+    match fs::hard_link(&draft, to) {
+        Ok(()) => File::options().append(true).open(to).map(drop),
+        // The name is listed already, or the file system has no links.
+        Err(_) => draft.persist(to).map_err(|failure| failure.error),
+    }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::header::{HeaderMap, HeaderValue};
-use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, multipart};
+use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, StatusCode, multipart};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use tokio::io::AsyncWriteExt;
@@ -170,6 +170,24 @@ impl Api {
 
     pub async fn json<T: DeserializeOwned + Default>(&self, request: RequestBuilder) -> Result<T> {
         self.body(self.send(request.timeout(JSON_LIMIT), JSON_LIMIT).await?).await
+    }
+
+    /// For a request that the host may well turn down: its answer, or else its status.
+    pub async fn attempt<T: DeserializeOwned + Default>(
+        &self,
+        request: RequestBuilder,
+    ) -> Result<std::result::Result<T, StatusCode>> {
+        let response = request.timeout(JSON_LIMIT).send().await;
+        let response = response.map_err(|error| self.unreachable(network_fault(error)))?;
+        match response.status() {
+            status if status.is_success() => self.body(response).await.map(Ok),
+            status if status.is_client_error() => Ok(Err(status)),
+            status => Err(self.unreachable(format!("it answers {status}"))),
+        }
+    }
+
+    pub async fn delete(&self, path: &str) -> Result<()> {
+        self.json::<IgnoredAny>(self.request(Method::DELETE, path)).await.map(drop)
     }
 
     pub async fn get<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T> {

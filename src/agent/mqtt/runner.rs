@@ -13,6 +13,7 @@ use super::payload::{Details, JobReport, State};
 use crate::agent::mend::{Case, Solution, Wish};
 use crate::agent::name::FileName;
 use crate::agent::protocol::Policy;
+use crate::agent::records;
 use crate::agent::store::{Job, Stage};
 use crate::agent::transfer::{LocalCopy, Placed};
 use crate::agent::turns::Retry;
@@ -93,7 +94,7 @@ impl Service<'_> {
             return self.advance(entry, Stage::Finished, State::Done).await.map(drop);
         }
         let verdict = agent.verdict(&setting, &job, Lane::Background).await?;
-        let case = Case { name, job, setting, verdict };
+        let case = Case { name, job, setting, verdict, opened_at: records::now(), lane: Lane::Background };
         if action == Action::Fix {
             let wish = Wish::Asked(entry.order.regrouping);
             let Solution { report, files } = agent.mend(&case, wish).await?;

@@ -96,9 +96,20 @@ impl Store {
         self.json("SELECT value FROM facts WHERE key = ?", key.to_owned()).await
     }
 
-    pub async fn set_fact(&self, key: &'static str, value: &impl Serialize) -> Result<()> {
-        let value = serde_json::to_string(value)?;
+    pub async fn set_fact(&self, key: &str, value: &impl Serialize) -> Result<()> {
+        let (key, value) = (key.to_owned(), serde_json::to_string(value)?);
         self.with(move |db| db.execute("REPLACE INTO facts VALUES (?, ?)", (key, value)).map(drop)).await
+    }
+
+    pub async fn forget_fact(&self, key: &str) -> Result<()> {
+        let key = key.to_owned();
+        self.with(move |db| db.execute("DELETE FROM facts WHERE key = ?", [key]).map(drop)).await
+    }
+
+    /// The rest of each fact's key that begins with `prefix`.
+    pub async fn facts_under(&self, prefix: &'static str) -> Result<Vec<String>> {
+        let query = "SELECT substr(key, length(?1) + 1) FROM facts WHERE substr(key, 1, length(?1)) = ?1";
+        self.with(move |db| db.prepare(query)?.query_map([prefix], |row| row.get(0))?.collect()).await
     }
 
     /// A cached result. One that cannot be read is worked out again.

@@ -10,7 +10,18 @@ use serde_json::{Value, json};
 
 pub use self::scene::{Scene, Sketcher};
 pub use self::solids::{Exhibit, Figure, SolidsPage};
+use super::fix::MovedObject;
 use super::words::rounded;
+
+pub const STYLE: &str = include_str!("page.css");
+/// The scripts that draw a page's data. The web page uses them too.
+pub const VIEWER: [&str; 5] = [
+    include_str!("common.js"),
+    include_str!("raster.js"),
+    include_str!("room.js"),
+    include_str!("scenes.js"),
+    include_str!("solids.js"),
+];
 
 /// The colour of the headline.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
@@ -30,6 +41,8 @@ pub struct Page {
     pub headline: String,
     pub paragraphs: Vec<String>,
     pub scenes: Vec<Scene>,
+    /// If the first scene is a job and the others are its mend: where each object has gone, if any has.
+    pub moves: Option<Vec<MovedObject>>,
 }
 
 fn corners(outline: &Convex) -> Value {
@@ -50,23 +63,24 @@ impl Page {
             "keepOut": printer.keep_out.iter().chain(&printer.bed.notches).map(corners).collect::<Value>(),
             "parts": printer.parts.iter().map(part).collect::<Value>(),
             "scenes": self.scenes,
+            "moves": self.moves,
         });
-        document(&data, include_str!("page.js"))
+        document(&data)
     }
 }
 
-/// A page that `script` draws from `data`.
-fn document(data: &Value, script: &str) -> String {
+/// A page that the viewer draws from `data`.
+fn document(data: &Value) -> String {
     // With no `<` in it, nothing in the data can end its element.
     let data = data.to_string().replace('<', "\\u003c");
-    let (style, common) = (include_str!("page.css"), include_str!("common.js"));
+    let script = VIEWER.join("\n") + "showReport();\n";
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" \
          content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
-         <title>seqguard</title>\n<style>\n{style}</style>\n\
+         <title>seqguard</title>\n<style>\n{STYLE}</style>\n\
          <noscript>This report is drawn by its own script: allow JavaScript to see it.</noscript>\n<main></main>\n\
-         <script type=\"application/json\" id=\"data\">{data}</script>\n<script>\n{common}\n{script}</script>\n</html>\n"
+         <script type=\"application/json\" id=\"data\">{data}</script>\n<script>\n{script}</script>\n</html>\n"
     )
 }

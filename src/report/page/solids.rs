@@ -68,7 +68,7 @@ impl SolidsPage<'_> {
             "meshes": self.meshes.iter().map(|mesh| sketch(mesh, share)).collect::<Vec<_>>(),
             "exhibits": self.exhibits,
         });
-        super::document(&data, include_str!("solids.js"))
+        super::document(&data)
     }
 }
 

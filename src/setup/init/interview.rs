@@ -78,7 +78,7 @@ impl<R: BufRead> Interview<'_, R> {
             let mut sheet = self.sheet.clone();
             let next = sheet.enter(question, &answer);
             if let Some(other_side) = sheet.too_narrow(question) {
-                eprintln!("  That cannot be right: no head is under 15 mm across. Were those centimetres or inches?");
+                eprintln!("  {}", prompt::TOO_NARROW);
                 if self.history.last().is_some_and(|(last, _)| *last == other_side) {
                     return Ok(Step::Back);
                 }

@@ -2,6 +2,7 @@
 
 mod draft;
 mod excluded;
+mod form;
 mod interview;
 mod presets;
 mod profile;
@@ -15,6 +16,7 @@ use seqguard_gcode::Klipper;
 
 use self::draft::BedShape;
 pub use self::draft::{Draft, HostDraft, NOT_MEASURED, Volume};
+pub use self::form::fill_form;
 pub use self::interview::measure;
 pub use self::presets::{preset, preset_list};
 pub use self::profile::import;
@@ -26,6 +28,8 @@ use crate::config::{Config, Doubt, MoonrakerConfig, OctoPrintConfig, Severity};
 
 /// Travel this far below zero is overhang beside a bed that starts at zero, not part of a centred bed.
 const OVERHANG: f64 = 40.0;
+
+const WEB: &str = "\n# The agent serves its page at the host's port plus 100, to those whom the host lets in.\n[web]\n";
 
 /// The printable space that Klipper's axis limits suggest.
 pub fn klipper_volume(klipper: &Klipper) -> Option<Volume> {
@@ -69,7 +73,7 @@ pub fn host_volume(host: &HostDraft) -> Result<Volume, String> {
 }
 
 fn checked(draft: &Draft, host: Option<&HostDraft>) -> Result<(String, Config), String> {
-    let text = draft.toml() + &host.map(HostDraft::toml).unwrap_or_default();
+    let text = draft.toml() + WEB + &host.map(HostDraft::toml).unwrap_or_default();
     let config = Config::parse(&text, Path::new("the new config"));
     config.map(|config| (text, config)).map_err(|error| format!("nothing was written: {error}"))
 }

@@ -1,8 +1,12 @@
 //! Questions on standard error, and answers a line each: from a person at a terminal, or from a script.
 
 use std::io::{BufRead, Write};
+use std::ops::RangeInclusive;
 
 use super::sheet::{Answer, Expects};
+
+pub(super) const TOO_NARROW: &str =
+    "That cannot be right: no head is under 15 mm across. Were those centimetres or inches?";
 
 /// What was typed at a question.
 pub(super) enum Reply {
@@ -56,25 +60,24 @@ impl<R: BufRead> Prompt<R> {
             let line = self.text(&format!("{question}{choices}"))?;
             // A script may well call a part "back".
             let is_name = matches!(expects, Expects::Text) && !self.is_terminal && line != "<";
-            let answer = match (expects, length(&line)) {
+            let answer = match expects {
                 _ if is_back(&line) && !is_name => return Ok(Reply::Back),
                 _ if is_keep(&line) && may_keep => return Ok(Reply::Keep),
-                (Expects::Text, _) => Answer::Text(line),
-                (Expects::YesOrNo, _) if line.is_empty() || line.starts_with(['y', 'Y']) => Answer::YesOrNo(true),
-                (Expects::YesOrNo, _) if line.starts_with(['n', 'N']) || !self.is_terminal => Answer::YesOrNo(false),
-                (Expects::YesOrNo, _) => {
+                Expects::Text => Answer::Text(line),
+                Expects::YesOrNo if line.is_empty() || line.starts_with(['y', 'Y']) => Answer::YesOrNo(true),
+                Expects::YesOrNo if line.starts_with(['n', 'N']) || !self.is_terminal => Answer::YesOrNo(false),
+                Expects::YesOrNo => {
                     eprintln!("  Answer y or n.");
                     continue;
                 }
-                (Expects::LengthOrNothing(_), _) if line.is_empty() => Answer::Nothing,
-                (Expects::Length(range) | Expects::LengthOrNothing(range), length) => {
-                    let Some(length) = length.filter(|length| range.contains(length)) else {
-                        let (least, most) = range.clone().into_inner();
-                        eprintln!("  That cannot be right: give millimetres, from {least} to {most}.");
+                Expects::LengthOrNothing(_) if line.is_empty() => Answer::Nothing,
+                Expects::Length(range) | Expects::LengthOrNothing(range) => match length_within(&line, range) {
+                    Ok(answer) => answer,
+                    Err(complaint) => {
+                        eprintln!("  {complaint}");
                         continue;
-                    };
-                    Answer::Length(length)
-                }
+                    }
+                },
             };
             return Ok(Reply::Answer(answer));
         }
@@ -83,6 +86,11 @@ impl<R: BufRead> Prompt<R> {
 
 pub(super) fn length(line: &str) -> Option<f64> {
     line.trim_end_matches("mm").trim().replace(',', ".").replace('−', "-").parse().ok()
+}
+
+pub(super) fn length_within(line: &str, range: &RangeInclusive<f64>) -> Result<Answer, String> {
+    let complaint = || format!("That cannot be right: give millimetres, from {} to {}.", range.start(), range.end());
+    length(line).filter(|length| range.contains(length)).map(Answer::Length).ok_or_else(complaint)
 }
 
 pub(super) fn is_back(line: &str) -> bool {

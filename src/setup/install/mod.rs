@@ -7,6 +7,7 @@ mod klipper;
 mod plugin;
 mod relink;
 mod service;
+mod sidebar;
 
 use std::path::{Path, PathBuf};
 
@@ -81,6 +82,7 @@ pub fn install(options: &Options, config: Option<&Path>, report: &mut dyn FnMut(
                 relink::install(options, instance, &plugin, &mut changes)?;
             }
             klipper::switch_on(options, instance, &mut changes)?;
+            sidebar::add(instance, config, &mut changes)?;
         }
         restart_host(options, instance, Some(config), &mut changes);
     }
@@ -106,7 +108,10 @@ pub fn uninstall(options: &Options, report: &mut dyn FnMut(String)) -> Result<()
             HostKind::OctoPrint => plugin.as_ref().is_some_and(|plugin| plugin.symlink_metadata().is_ok()),
         };
         match instance.kind {
-            HostKind::Klipper => relink::remove(options, instance, &mut changes)?,
+            HostKind::Klipper => {
+                relink::remove(options, instance, &mut changes)?;
+                sidebar::remove(instance, &mut changes)?;
+            }
             HostKind::OctoPrint => changes.remove(&instance.folder.join(plugin::NEW_INSTALLATION))?,
         }
         // Several printers may share one Klipper.

@@ -35,9 +35,11 @@ pub(super) const OCTOPRINT: Plugin = Plugin {
         "layers.py",
         "lift.py",
         "link.py",
+        "passes.py",
         "static/js/seqguard.js",
         "templates/seqguard_settings.jinja2",
-        "templates/seqguard_sidebar.jinja2"
+        "templates/seqguard_sidebar.jinja2",
+        "templates/seqguard_tab.jinja2"
     ],
 };
 

@@ -1,5 +1,6 @@
 //! Klipper behind Moonraker. Events come over a websocket; all else is HTTP and needs no connection to be kept.
 
+mod queue;
 mod socket;
 mod wire;
 
@@ -9,12 +10,13 @@ use std::path::Path;
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use reqwest::Method;
+use seqguard_gcode::text::is_control;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use self::wire::{Query, Reply};
 use super::http::{Api, escaped};
-use super::{Call, Event, Host, gcodes};
+use super::{Call, Event, Host, JobQueue, gcodes};
 use crate::agent::macros::{self, Macros};
 use crate::agent::name::FileName;
 use crate::agent::protocol::{PluginStatus, PrinterState, ToPlugin};
@@ -105,17 +107,14 @@ impl Moonraker {
         }
         Ok(true)
     }
+}
 
-    /// The file that is printing or paused.
-    async fn printing(&self) -> Result<Option<String>> {
-        let query = Query::default().fields("print_stats", &["state", "filename"]);
-        let wire::WithPrintStats { print_stats } = self.query(query).await?;
-        match print_stats.state.as_deref() {
-            Some("printing" | "paused") => Ok(Some(print_stats.filename.unwrap_or_default())),
-            Some(_) => Ok(None),
-            None => Err(Error::Unavailable("Klipper does not say whether it prints".to_owned())),
-        }
+/// Moonraker puts the name of a file to print into a line of G-code.
+fn quotable(name: &FileName) -> Result<&FileName> {
+    if name.as_str().contains(|letter| is_control(letter) || "\"\\".contains(letter)) {
+        return Err(Error::Failed(format!("{name} has a quote, a backslash or a line break in its name: rename it")));
     }
+    Ok(name)
 }
 
 /// Moonraker offers Klipper's endpoints only once it has met Klipper, and passes on the errors of its start.
@@ -172,6 +171,36 @@ impl Host for Moonraker {
             let uploaded: wire::Uploaded = self.api.upload("server/files/upload", name, from, UPLOAD_PAUSE).await?;
             FileName::try_from(uploaded.item.path)
         })
+    }
+
+    fn download_stray<'a>(&'a self, name: &'a FileName, to: &'a Path) -> Call<'a, ()> {
+        Box::pin(async move { self.api.download(name, &format!("server/files/config/{}", escaped(name)), to).await })
+    }
+
+    fn delete<'a>(&'a self, name: &'a FileName) -> Call<'a, ()> {
+        Box::pin(async move { self.api.delete(&self.link(name)[1..]).await })
+    }
+
+    fn start<'a>(&'a self, name: &'a FileName) -> Call<'a, ()> {
+        Box::pin(
+            async move { self.api.command("printer/print/start", &wire::Start { filename: quotable(name)? }).await },
+        )
+    }
+
+    fn printing(&self) -> Call<'_, Option<String>> {
+        Box::pin(async {
+            let query = Query::default().fields("print_stats", &["state", "filename"]);
+            let wire::WithPrintStats { print_stats } = self.query(query).await?;
+            match print_stats.state.as_deref() {
+                Some("printing" | "paused") => Ok(Some(print_stats.filename.unwrap_or_default())),
+                Some(_) => Ok(None),
+                None => Err(Error::Unavailable("Klipper does not say whether it prints".to_owned())),
+            }
+        })
+    }
+
+    fn queue(&self) -> Option<&dyn JobQueue> {
+        Some(self)
     }
 
     fn link(&self, name: &FileName) -> String {

@@ -16,7 +16,7 @@ use crate::agent::error::root_cause;
 use crate::agent::host::Event;
 use crate::agent::name::{FileName, clip};
 use crate::agent::protocol::Envelope;
-use crate::agent::{Error, Result, VERSION};
+use crate::agent::{Error, Result, VERSION, lenient};
 use crate::config::Secret;
 
 /// The remote method that the extra calls.
@@ -83,6 +83,9 @@ enum Notification {
 struct FileChange {
     action: String,
     item: ChangedItem,
+    /// Of a file that was moved.
+    #[serde(default, deserialize_with = "lenient::or_default")]
+    source_item: Option<ChangedItem>,
 }
 
 #[derive(Deserialize)]
@@ -92,8 +95,15 @@ struct ChangedItem {
 }
 
 impl FileChange {
-    fn is_upload(&self) -> bool {
-        matches!(self.action.as_str(), "create_file" | "modify_file" | "move_file") && self.item.root == "gcodes"
+    fn events(self) -> impl Iterator<Item = Event> {
+        let left = self.source_item.filter(|item| item.root == "gcodes" && self.action == "move_file");
+        let event = match (self.action.as_str(), self.item.root.as_str()) {
+            ("create_file" | "modify_file" | "move_file", "gcodes") => Some(Event::Uploaded(self.item.path)),
+            ("create_file" | "modify_file", "config") => Some(Event::Strayed(self.item.path)),
+            ("delete_file", "gcodes") => Some(Event::Removed(self.item.path)),
+            _ => None,
+        };
+        left.map(|item| Event::Removed(item.path)).into_iter().chain(event)
     }
 }
 
@@ -154,9 +164,7 @@ impl Moonraker {
         match serde_json::from_str(message).unwrap_or(Incoming::Reply(Reply::default())) {
             Incoming::Notification(Notification::Request { params }) => handle(Event::Request(params)),
             Incoming::Notification(Notification::FilesChanged { params }) => {
-                if let Some(change) = params.into_iter().next().filter(FileChange::is_upload) {
-                    handle(Event::Uploaded(change.item.path));
-                }
+                params.into_iter().flat_map(FileChange::events).for_each(handle);
             }
             Incoming::Notification(Notification::PrinterChanged) => handle(Event::PrinterChanged),
             Incoming::Notification(Notification::KlipperReady) => return subscribe().map(Some),

@@ -7,6 +7,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use crate::agent::lenient;
+use crate::agent::name::FileName;
 use crate::agent::protocol::{PluginStatus, ToPlugin};
 
 /// Around every answer but an upload's.
@@ -18,6 +19,11 @@ pub struct Reply<T> {
 /// The body of a call that takes nothing.
 #[derive(Serialize)]
 pub struct NoArguments {}
+
+#[derive(Serialize)]
+pub struct Start<'a> {
+    pub filename: &'a FileName,
+}
 
 /// The body of a call to the extra.
 #[derive(Serialize)]

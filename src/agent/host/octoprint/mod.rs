@@ -1,9 +1,10 @@
-//! OctoPrint. Our plugin holds a poll open until it has something to say, so the agent listens on no port.
+//! OctoPrint. Our plugin holds a poll open until it has something to say.
 
 mod wire;
 
 use std::convert::Infallible;
 use std::fmt;
+use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
@@ -18,15 +19,21 @@ use crate::agent::protocol::{PluginStatus, PrinterState, ToPlugin};
 use crate::agent::{Error, Result};
 use crate::config::OctoPrintConfig;
 
-const PLUGIN: &str = "api/plugin/seqguard";
+pub const PLUGIN: &str = "api/plugin/seqguard";
 
 pub struct OctoPrint {
     api: Api,
+    /// Of the agent's web page, for the plugin's tab.
+    page_port: Option<u16>,
 }
 
 impl OctoPrint {
     pub fn new(config: &OctoPrintConfig) -> Result<Self> {
-        Ok(Self { api: Api::new("OctoPrint", &config.url, config.api_key.as_ref())? })
+        Ok(Self { api: Api::new("OctoPrint", &config.url, config.api_key.as_ref())?, page_port: None })
+    }
+
+    pub fn with_page(self, address: Option<SocketAddr>) -> Self {
+        Self { page_port: address.map(|address| address.port()), ..self }
     }
 
     pub async fn version(&self) -> Result<Option<String>> {
@@ -51,7 +58,7 @@ impl OctoPrint {
         // The first poll returns at once, with the place in the plugin's list of events.
         let mut cursor = None;
         loop {
-            let news: wire::News = self.api.post(PLUGIN, &wire::Poll { cursor }).await?;
+            let news: wire::News = self.api.post(PLUGIN, &wire::Poll { cursor, page_port: self.page_port }).await?;
             if news.fresh {
                 handle(Event::Connected);
             }
@@ -59,6 +66,7 @@ impl OctoPrint {
                 handle(match event {
                     PluginEvent::Request { request } => Event::Request(request),
                     PluginEvent::Uploaded { file } => Event::Uploaded(file),
+                    PluginEvent::Removed { file } => Event::Removed(file),
                     PluginEvent::Printer => Event::PrinterChanged,
                 });
             }
@@ -114,6 +122,22 @@ impl Host for OctoPrint {
         Box::pin(async move {
             let uploaded: wire::Uploaded = self.api.upload("api/files/local", name, from, Duration::ZERO).await?;
             FileName::try_from(uploaded.files.local.path)
+        })
+    }
+
+    fn delete<'a>(&'a self, name: &'a FileName) -> Call<'a, ()> {
+        Box::pin(async move { self.api.delete(&format!("api/files/local/{}", escaped(name))).await })
+    }
+
+    fn start<'a>(&'a self, name: &'a FileName) -> Call<'a, ()> {
+        let path = format!("api/files/local/{}", escaped(name));
+        Box::pin(async move { self.api.command(&path, &wire::Select { print: true }).await })
+    }
+
+    fn printing(&self) -> Call<'_, Option<String>> {
+        Box::pin(async {
+            let wire::CurrentJob { job, state } = self.api.get("api/job").await?;
+            Ok(job.file.path.filter(|_| !["Operational", "Offline"].iter().any(|idle| state.starts_with(idle))))
         })
     }
 

@@ -13,6 +13,29 @@ use crate::agent::protocol::{Envelope, ToPlugin};
 #[serde(tag = "command", rename = "poll")]
 pub struct Poll {
     pub cursor: Option<String>,
+    pub page_port: Option<u16>,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "command", rename = "select")]
+pub struct Select {
+    pub print: bool,
+}
+
+#[derive(Default, Deserialize)]
+pub struct CurrentJob {
+    pub job: Job,
+    pub state: String,
+}
+
+#[derive(Default, Deserialize)]
+pub struct Job {
+    pub file: JobFile,
+}
+
+#[derive(Default, Deserialize)]
+pub struct JobFile {
+    pub path: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -39,6 +62,9 @@ pub enum PluginEvent {
         request: Envelope,
     },
     Uploaded {
+        file: FileName,
+    },
+    Removed {
         file: FileName,
     },
     #[serde(other)]

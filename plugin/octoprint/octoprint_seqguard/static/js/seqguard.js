@@ -34,6 +34,7 @@ $(function () {
             var outputs = notice.outputs || [];
             var body = $("<div class='seqguard-notice'>").css("overflow-wrap", "anywhere");
             var lines = [notice.reason, notice.mend_error && "No mended copy: " + notice.mend_error];
+            lines = lines.concat(notice.mend_notes || []);
             if (outputs.length) {
                 lines.push(({arranged: "Plates: ", by_height: "The copy: "}[notice.kind] || "Mended: ") + outputs.join(", "));
             } else if (notice.mending) {
@@ -85,6 +86,32 @@ $(function () {
             PNotify.positionAll();
         }
 
+        self.pageUrl = ko.observable();
+        self.pageProblem = ko.observable();
+
+        // Each address holds a ticket that works once.
+        function pageAddress() {
+            return OctoPrint.simpleApiCommand("seqguard", "page").then(function (page) {
+                return "http://" + location.hostname + ":" + page.port + "/#ticket=" + page.ticket;
+            });
+        }
+
+        self.onAfterTabChange = function (current) {
+            if (current !== "#tab_plugin_seqguard") return self.pageUrl(null);
+            self.pageProblem(null);
+            // A page that came by HTTPS may not frame one that does not.
+            pageAddress().then(location.protocol === "http:" ? self.pageUrl : _.noop, function (response) {
+                self.pageProblem((response.responseJSON || {}).error || "OctoPrint does not answer.");
+            });
+        };
+
+        self.openPage = function () {
+            var opened = window.open();
+            pageAddress().then(function (address) {
+                opened.location = address;
+            });
+        };
+
         self.confirmBed = function () {
             command("bed_clear").done(function () {
                 new PNotify({title: "seqguard", text: "The next queued job may start.", type: "success"});
@@ -103,5 +130,5 @@ $(function () {
         };
     }
 
-    OCTOPRINT_VIEWMODELS.push({construct: SeqGuardViewModel, elements: ["#sidebar_plugin_seqguard"]});
+    OCTOPRINT_VIEWMODELS.push({construct: SeqGuardViewModel, elements: ["#sidebar_plugin_seqguard", "#tab_plugin_seqguard"]});
 });

@@ -1,6 +1,7 @@
-// An object keeps its colour from one scene to the next.
-const names = [...new Set(data.scenes.flatMap((scene) => scene.objects.map((object) => object.name)))];
-const hue = (object) => `--hue: ${[210, 150, 40, 275, 180, 90, 315, 240][names.indexOf(object.name) % 8]}`;
+const hue = (object) => `--hue: ${[210, 150, 40, 275, 180, 90, 315, 15][object.colour % 8]}`;
+/** A lid or a frame: drawn from above, it would only cover everything. */
+const isLid = (outline) => [0, 1].every((axis) => span(outline, axis)[0] < -1500);
+const placeOf = (object) => [0, 1].map((axis) => middle(object.slabs[0].outline, axis));
 const span = (points, axis) => points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]);
 const middle = (points, axis) => span(points, axis).reduce((low, high) => (low + high) / 2);
 const list = (points) => points.map(([across, up]) => `${across},${-up}`).join(" ");
@@ -15,8 +16,20 @@ const side = (caption, axis) => ({
   prism: (outline, bottom, top) => box(span(outline, axis), bottom, top),
 });
 
+/** From where an object stood to where it stands now. */
+function drawArrow(svg, object, unit) {
+  const [from, to] = [placeOf(object.from), placeOf(object)];
+  const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+  if (length < 0.5) return;
+  const [x, y] = [0, 1].map((axis) => ((to[axis] - from[axis]) / length) * unit);
+  const tip = length > 3 * unit ? [to[0] - x, to[1] - y] : to;
+  const barb = (side) => [tip[0] - x - 0.6 * side * y, tip[1] - y + 0.6 * side * x];
+  add(svg, "polygon", { class: "ghost", style: hue(object), points: list(object.from.slabs[0].outline) });
+  add(svg, "polyline", { class: "arrow", points: list([from, tip, barb(1), tip, barb(-1)]) });
+}
+
 /** Draws a scene in one projection, and returns the function that shows a stop of the slider in it. */
-function view(parent, scene, projection) {
+function flatView(parent, data, scene, projection) {
   const tallest = Math.max(10, ...scene.objects.map((object) => object.height), ...scene.hits.map((hit) => hit.stop[3]));
   const ceiling = tallest + 30;
   const bed = projection.prism(data.bed, -2, 0);
@@ -41,11 +54,12 @@ function view(parent, scene, projection) {
     }),
   );
   const head = add(svg, "g");
-  scene.objects.forEach((object, index) => {
+  if (projection === above) scene.objects.filter((object) => object.from).forEach((object) => drawArrow(svg, object, unit));
+  scene.objects.forEach((object) => {
     if (!object.slabs.length || (projection !== above && object.slabs[0].rings)) return;
     const outline = object.slabs[0].outline;
     const [x, y] = projection.point([middle(outline, 0), middle(outline, 1), object.height + 1.4 * unit]);
-    add(svg, "text", { x, y: -y, "font-size": 1.9 * unit }, index + 1);
+    add(svg, "text", { x, y: -y, "font-size": 1.9 * unit }, object.number);
   });
   return ([line, ...nozzle], previous, hit) => {
     slabs.forEach(([slab, element]) => element.classList.toggle("later", slab.line > line));
@@ -53,9 +67,7 @@ function view(parent, scene, projection) {
     data.parts.forEach((part, index) => {
       const outline = part.outline.map(([x, y]) => [x + nozzle[0], y + nozzle[1]]);
       const isHit = hit?.part === index;
-      // From above, a lid or a frame would only cover everything.
-      const isLid = [0, 1].every((axis) => span(outline, axis)[0] < -2000);
-      if (projection === above && isLid && !isHit) return;
+      if (projection === above && isLid(part.outline) && !isHit) return;
       const points = list(projection.prism(outline, nozzle[2] + part.z, nozzle[2] + part.z + 2000));
       add(add(head, "polygon", { class: isHit ? "part hit" : "part", points }), "title", {}, part.name);
     });
@@ -66,20 +78,24 @@ function view(parent, scene, projection) {
   };
 }
 
-function card(main, scene) {
+function card(main, data, scene) {
   const section = add(main, "section");
   add(section, "h2", {}, scene.title);
   const views = add(section, "div", { class: "views" });
   const [first, second] = [add(views, "div"), add(views, "div")];
-  const shows = [view(first, scene, above), view(second, scene, side("From the front", 0)), view(second, scene, side("From the right", 1))];
+  // A nest's objects are outlines with holes, which only the view from above shows truly.
+  const isNest = scene.objects.some((object) => object.slabs[0]?.rings);
+  const shows = isNest ? [] : [roomView(first, data, scene)];
+  shows.push(flatView(isNest ? first : second, data, scene, above));
+  shows.push(flatView(second, data, scene, side("From the front", 0)), flatView(second, data, scene, side("From the right", 1)));
   // A collision comes before the end of its own move.
   const stops = [...scene.hits.map((hit) => ({ at: hit.stop, hit })), ...scene.path.map((at) => ({ at }))].sort((a, b) => a.at[0] - b.at[0]);
-  const control = add(second, "div");
+  const control = add(first, "div");
   const slider = add(control, "input", { type: "range", min: 0, max: stops.length - 1, "aria-label": "Place in the job" });
   if (!stops.length) slider.remove();
   const caption = add(control, "output", { class: "faint" });
-  const legend = add(control, "ol");
-  scene.objects.forEach((object, index) => add(legend, "li", { style: hue(object) }, `${index + 1}. ${object.name}, ${object.height.toFixed(1)} mm`));
+  const legend = add(control, "ol", { class: "legend", "aria-label": "In the order of printing" });
+  scene.objects.forEach((object) => add(legend, "li", { style: hue(object) }, `${object.number}. ${object.name}, ${object.height.toFixed(1)} mm`));
   const hits = add(section, "div", { class: "hits" });
   const buttons = scene.hits.map((hit) => [hit, add(hits, "button", {}, hit.text)]);
   const go = (index) => {
@@ -97,9 +113,21 @@ function card(main, scene) {
   go(scene.hits.length ? indexOf(scene.hits[0]) : stops.length - 1);
 }
 
-const main = document.querySelector("main");
-document.title = `${data.headline}: ${data.title}`;
-add(main, "h1", { class: data.tone }, data.headline);
-add(main, "p", { class: "faint" }, `${data.title} on ${data.printer}`);
-data.paragraphs.forEach((text) => add(main, "p", {}, text));
-data.scenes.forEach((scene) => card(main, scene));
+/** An object keeps its colour from one scene to the next. Through a mend it keeps its number too. */
+function showScenes(parent, data) {
+  const [before, ...after] = data.scenes;
+  // A job without labels names its objects by their turn, so the mend has to say which is which.
+  after.forEach((scene, index) => {
+    const own = (data.moves ?? []).filter((move) => move.plate === index + 1);
+    if (own.length === scene.objects.length) own.forEach((move, turn) => (scene.objects[turn].name = move.name));
+  });
+  const names = [...new Set(data.scenes.flatMap((scene) => scene.objects.map((object) => object.name)))];
+  for (const scene of data.scenes) {
+    scene.objects.forEach((object, turn) => {
+      const from = data.moves && scene !== before && before.objects.find((old) => old.name === object.name);
+      Object.assign(object, { colour: names.indexOf(object.name), number: from ? from.number : turn + 1 });
+      if (from && from.slabs.length && object.slabs.length) object.from = from;
+    });
+    card(parent, data, scene);
+  }
+}
