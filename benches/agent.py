@@ -89,7 +89,8 @@ def main() -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         klipper = stack.enter_context(rig.Klipper(folder / "printer", "[seqguard]", moonraker=True))
         broker = stack.enter_context(mqtt.Broker(folder))
-        tables = f'{klipper.moonraker.table()}[mqtt]\nurl = "{broker.url}"\ntopic = "bench"'
+        tables = f'{klipper.moonraker.table()}[mqtt]\nurl = "{broker.url}"\ntopic = "bench"\n'
+        tables += f'[web]\nlisten = "127.0.0.1:{rig.free_port()}"'
         agent = stack.enter_context(jobs.Agent(folder, tables))
         idle(agent, klipper.moonraker, options.idle)
         many_jobs(agent, stack.enter_context(mqtt.Sender(broker, "bench")), options.jobs)

@@ -1352,10 +1352,13 @@ class Console:
             buttons.append(f"{label}|{PRINT_BUTTON}|primary")
         lines = [headline, self.briefly(why), *self.remedies(answer), *([way_out] if resuming else [])]
         # A third button in the footer would not fit a phone.
-        anyway = None if resuming else f"Print anyway|{ANYWAY_BUTTON}|warning"
+        anyway = None if resuming else f"Print anyway|{ANYWAY_BUTTON}"
         self._open_dialog("seqguard stopped this print", lines, [*buttons, CANCEL_BUTTON], name, anyway)
         self.awaits_mend = bool(answer.get("mending")) and not resuming
-        return "seqguard: " + " ".join(map(plain, [headline, why, *self.remedies(answer), *self.picture(answer), way_out]))
+        if answer.get("page_url") or self.remedies(answer):
+            self.say(" ".join([f"{name}:", why, *self.remedies(answer), *self.picture(answer)]))
+        # Mainsail shows the error over the dialog, where a long one hides the buttons.
+        return "seqguard: " + " ".join(map(plain, [headline, self.briefly(why), way_out]))
 
     def ask_again(self, name: str) -> None:
         """With a new token, so that a second tap on the first button is no answer."""
@@ -1367,7 +1370,9 @@ class Console:
         self.say(f"{offer} Is the bed clear? Answer in the dialog, or run SEQGUARD_BED_CLEAR and SEQGUARD_PRINT.")
         self._open_dialog("Is the bed clear?", [offer], [f"Yes, print it|{PRINT_BUTTON}|primary", CANCEL_BUTTON], name)
 
-    def _open_dialog(self, title: str, lines: list[str], buttons: list[str], file: str = "", aside: str | None = None) -> None:
+    def _open_dialog(
+        self, title: str, lines: list[str], buttons: list[str], file: str = "", aside: str | None = None
+    ) -> None:
         """`aside` is a button below the text. No name goes into the buttons' G-code."""
         if not (self.dialog and file and file == self.dialog_file):
             self.dialog = uuid.uuid4().hex[:8]

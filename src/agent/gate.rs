@@ -176,7 +176,8 @@ impl Gate {
         let mut report = verdict.report;
         // After a jump the extra does not know all that stands on the bed.
         report.guardable &= check.pieces.is_none();
-        if check.sha256.is_some() && check.pieces.is_none() {
+        // A request that waits for the mend comes when the host has taken its job off the queue already.
+        if check.sha256.is_some() && check.pieces.is_none() && check.mend_if.is_empty() {
             self.follow_queue(&check.file, report.is_safe()).await;
         }
         // A mended copy is of no use to a print that is half done.

@@ -23,7 +23,7 @@ const MAX_LINE_BYTES: u64 = 1 << 16;
 
 /// The `status` of Moonraker's `printer.objects.query`, as `--klipper-config` takes it. Its sections, options and
 /// variables are the user's own, so it has no fixed shape.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Macros(pub Map<String, Value>);
 
 /// Whether a status object holds variables.

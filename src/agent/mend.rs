@@ -89,7 +89,11 @@ impl Case {
 
 impl Agent {
     pub(super) async fn open_case(&self, name: &FileName, lane: Lane) -> Result<Case> {
-        let (setting, opened_at) = (self.setting().await?, records::now());
+        self.open_case_in(self.setting().await?, name, lane).await
+    }
+
+    async fn open_case_in(&self, setting: Setting, name: &FileName, lane: Lane) -> Result<Case> {
+        let opened_at = records::now();
         let job = self.fetch(name).await?;
         let verdict = self.verdict(&setting, &job, lane).await?;
         let case = Case { name: name.clone(), job, setting, verdict, opened_at, lane };
@@ -200,9 +204,9 @@ impl Agent {
         setting: &Setting,
     ) -> Result<Placed> {
         let placed = self.place(source, name).await?;
-        let verdict = self.verdict(setting, &self.fetch(&placed.name).await?, Lane::Background).await?;
-        if !verdict.is_safe() {
-            let reason = verdict.report.reason.unwrap_or_default();
+        let case = self.open_case_in(setting.clone(), &placed.name, Lane::Background).await?;
+        if !case.verdict.is_safe() {
+            let reason = case.verdict.report.reason.unwrap_or_default();
             return Err(Error::Failed(format!("{} is not safe as the host stores it. {reason}", placed.name)));
         }
         Ok(placed)

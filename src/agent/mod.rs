@@ -80,7 +80,7 @@ pub fn run(config: Config, page: impl AsyncFnOnce(Desk) -> Result<Infallible>) -
 fn runtime() -> Result<tokio::runtime::Runtime> {
     // An error only says that it is installed already.
     let _ = cryptography().install_default();
-    // The page keeps at most three of them busy.
+    // The page's long reads take turns, and so leave most of these threads to the gate.
     Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(7).build()?)
 }
 

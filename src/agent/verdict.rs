@@ -16,6 +16,7 @@ use crate::report::check::CheckReport;
 const MACROS_FILE: &str = ".klipper.json";
 
 /// All but the job that a result depends on, as of now.
+#[derive(Clone)]
 pub struct Setting {
     macros: Option<Macros>,
     /// The config's digest.

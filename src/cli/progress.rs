@@ -47,7 +47,10 @@ impl Bar {
         if !shown.is_hidden() {
             shown.enable_steady_tick(TICK);
         }
-        Self { shown, time, file: std::env::var_os(progress::VARIABLE).map(|path| (path.into(), Mutex::default())) }
+        let file = std::env::var_os(progress::VARIABLE).map(|path| (path.into(), Mutex::default()));
+        let bar = Self { shown, time, file };
+        bar.tell_agent("finding a first plan");
+        bar
     }
 
     /// From 0 to 1.

@@ -60,9 +60,9 @@ def test_a_login_ends_when_moonraker_ends_it(klipper, page):
 
 def test_a_moonraker_that_does_not_heed_the_visitors_address_admits_nobody_by_it(tmp_path):
     page = Page()
-    with Klipper(tmp_path, "[seqguard]", "[server]\nuse_xheaders: False") as klipper:
-        with Agent(tmp_path, klipper.moonraker.table() + page.table()):
-            assert [status(page, STRANGER), status(page, {})] == [401, 200]
+    klipper = Klipper(tmp_path, "[seqguard]", "[server]\nuse_xheaders: False")
+    with klipper, Agent(tmp_path, klipper.moonraker.table() + page.table()):
+        assert [status(page, STRANGER), status(page, {})] == [401, 200]
 
 
 def test_other_sites_and_other_names_are_refused(page):
@@ -106,23 +106,23 @@ def test_the_gate_goes_on_while_the_pages_solver_hangs_and_its_connections_are_a
 
 def test_octoprint_shows_the_page_in_a_tab_to_its_own_users_alone(tmp_path):
     page = Page()
-    with OctoPrint(tmp_path) as server, Visitor(tmp_path) as visitor:
-        with Agent(tmp_path, f'[octoprint]\nurl = "{server.url}"\napi_key = "{API_KEY}"\n{page.table()}'):
-            assert status(page, {}) == 401
-            ticket = {"ticket": server.post("plugin/seqguard", command="page")["ticket"]}
-            cookies = page.call("POST", "login", json=ticket).cookies
-            assert page.call("POST", "login", json=ticket).status_code == 401
-            server.upload("pair.gcode", colliding_job().replace("EXCLUDE_OBJECT_START NAME=", "; printing object "))
-            wait_for(lambda: "pair-report.html" in server.files(), "the report")
-            assert "pair.gcode" in page.call("GET", "jobs", cookies=cookies).text
+    server = OctoPrint(tmp_path)
+    tables = f'[octoprint]\nurl = "{server.url}"\napi_key = "{API_KEY}"\n{page.table()}'
+    with server, Visitor(tmp_path) as visitor, Agent(tmp_path, tables):
+        assert status(page, {}) == 401
+        ticket = {"ticket": server.post("plugin/seqguard", command="page")["ticket"]}
+        cookies = page.call("POST", "login", json=ticket).cookies
+        assert page.call("POST", "login", json=ticket).status_code == 401
+        server.upload("pair.gcode", colliding_job().replace("EXCLUDE_OBJECT_START NAME=", "; printing object "))
+        wait_for(lambda: "pair-report.html" in server.files(), "the report")
+        assert "pair.gcode" in page.call("GET", "jobs", cookies=cookies).text
 
-            visitor.open(server.url)
-            wait_for(lambda: visitor.evaluate("OctoPrint.coreui.startedUp"), "OctoPrint", timeout=180)
-            visitor.evaluate("$('#tab_plugin_seqguard_link a').click()")
-            wait_for(lambda: "#jobs" in str(visitor.call("Page.getFrameTree")), "the page in the tab")
-            wait_for(lambda: f"seqguard_{page.port}" in str(visitor.call("Network.getAllCookies")), "its login")
-            visitor.screenshot(tmp_path / "tab.png")
-            visitor.evaluate("OctoPrint.browser.logout()")
-            wait_for(lambda: status(page, {}, cookies=cookies) == 401, "the session to end")
-            server.request("DELETE", "files/local/pair.gcode")
-            wait_for(lambda: server.files() == [], "the report to go with its job")
+        visitor.open(server.url)
+        wait_for(lambda: visitor.evaluate("OctoPrint.coreui.startedUp"), "OctoPrint", timeout=180)
+        visitor.evaluate("$('#tab_plugin_seqguard_link a').click()")
+        wait_for(lambda: "pair.gcode" in visitor.text_of_frame(), "the page in the tab")
+        visitor.screenshot(tmp_path / "tab.png")
+        visitor.evaluate("OctoPrint.browser.logout()")
+        wait_for(lambda: status(page, {}, cookies=cookies) == 401, "the session to end")
+        server.request("DELETE", "files/local/pair.gcode")
+        wait_for(lambda: server.files() == [], "the report to go with its job")

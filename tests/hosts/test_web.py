@@ -69,6 +69,23 @@ def test_the_next_plate_is_offered_and_a_copy_can_be_queued(klipper, page, visit
     klipper.moonraker.request("DELETE", "server/job_queue/job", params={"all": "true"})
 
 
+def test_a_layer_by_layer_job_is_made_sequential_and_by_height(klipper, page, visitor):
+    def layer(name, x, z):
+        sides = [f"G1 X{x + dx} Y{100 + dy} E0.5" for dx, dy in ((10, 0), (10, 10), (0, 10), (0, 0))]
+        lines = [f"G1 X{x} Y100 F18000", f"G1 Z{z:.1f}", f"EXCLUDE_OBJECT_START NAME={name}", *sides]
+        return "\n".join([*lines, f"EXCLUDE_OBJECT_END NAME={name}"])
+
+    layers = [layer(name, x, 0.4 * number) for number in range(1, 21) for name, x in (("a", 100), ("b", 118))]
+    klipper.moonraker.upload("layers.gcode", job(*layers))
+    visitor.open(f"{page.url}/#job/layers.gcode")
+    visitor.press("button", "Make it one object after another")
+    visitor.see("h2", "After: layers-sequential-mended.gcode")
+    assert visitor.texts("h1") == ["Safe"] and len(visitor.texts(".arrow")) == 1
+    visitor.press("button", "Make it by height")
+    visitor.see("a", "layers-by-height-mended.gcode")
+    visitor.see("p", "visits instead of 40")
+
+
 def test_from_dropped_models_to_plates_that_are_downloaded_and_printed(klipper, page, visitor, tmp_path):
     visitor.use_screen(1200, 900)
     visitor.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path))
@@ -123,11 +140,16 @@ def test_serve_mends_packs_and_splits_without_a_printer_and_a_search_can_be_stop
         assert "Print" not in visitor.texts("button")
         visitor.screenshot(tmp_path / "job.png")
 
+        visitor.press("a", "Jobs")
+        visitor.see("li.copy", "collides-mended.gcodeSafe")
+        assert page.call("POST", "delete", params={"file": "collides.gcode"}).ok and page.get("jobs") == []
+
         visitor.press("a", "Models")
         visitor.see("h1", "Models")
         visitor.drop(MODELS / "wedge.stl")
         visitor.type("[aria-label='Copies of wedge.stl']", 9)
         visitor.choose("pack")
+        visitor.type("label input", "50x50")
         visitor.press("button", "Pack")
         visitor.see(".working", "mm high")
         visitor.press("button", "Take the best so far")

@@ -11,7 +11,7 @@ function prismTriangles(count) {
 
 /** Adds the view, and returns the function that shows a stop of the slider in it. */
 function roomView(parent, data, scene) {
-  const figure = add(parent, "figure");
+  const figure = add(parent, "figure", { class: "room" });
   add(figure, "figcaption", {}, "Drag it or use the arrow keys to turn it; + and − zoom");
   const ranges = [0, 1].map((axis) => span(data.bed, axis)).map(([low, high]) => [low - AROUND_THE_BED, high + AROUND_THE_BED]);
   const room = [...ranges.map(([low, high]) => high - low), Math.max(10, ...scene.objects.map((object) => object.height)) + 50];
@@ -64,7 +64,7 @@ function roomView(parent, data, scene) {
       return [{ name: part.name, ink, at: top.reduce((best, corner) => (corner[0] > best[0] ? corner : best)) }];
     });
     Object.assign(context, { globalAlpha: 1, font: "bold 28px sans-serif", textAlign: "left", lineWidth: 2 });
-    let lowest = 0;
+    let lowest = SIZE / 10;
     for (const { name, ink, at } of labels.sort((a, b) => a.at[1] - b.at[1])) {
       const x = Math.min(at[0] + 30, SIZE - context.measureText(name).width - 4);
       lowest = Math.max(lowest + 34, at[1] - 50);
@@ -83,7 +83,7 @@ function roomView(parent, data, scene) {
   };
 
   const table = turntable(figure, "In three dimensions", draw);
-  table.turn(0, 0);
+  table.turn(0, 0, 1.1);
   return ([line, ...nozzle], previous, hit) => {
     shown = { line, nozzle, hit };
     table.turn(0, 0);

@@ -87,7 +87,6 @@ function card(main, data, scene) {
   const isNest = scene.objects.some((object) => object.slabs[0]?.rings);
   const shows = isNest ? [] : [roomView(first, data, scene)];
   shows.push(flatView(isNest ? first : second, data, scene, above));
-  shows.push(flatView(second, data, scene, side("From the front", 0)), flatView(second, data, scene, side("From the right", 1)));
   // A collision comes before the end of its own move.
   const stops = [...scene.hits.map((hit) => ({ at: hit.stop, hit })), ...scene.path.map((at) => ({ at }))].sort((a, b) => a.at[0] - b.at[0]);
   const control = add(first, "div");
@@ -96,6 +95,8 @@ function card(main, data, scene) {
   const caption = add(control, "output", { class: "faint" });
   const legend = add(control, "ol", { class: "legend", "aria-label": "In the order of printing" });
   scene.objects.forEach((object) => add(legend, "li", { style: hue(object) }, `${object.number}. ${object.name}, ${object.height.toFixed(1)} mm`));
+  const sides = isNest ? second : add(section, "div", { class: "views" });
+  shows.push(flatView(sides, data, scene, side("From the front", 0)), flatView(sides, data, scene, side("From the right", 1)));
   const hits = add(section, "div", { class: "hits" });
   const buttons = scene.hits.map((hit) => [hit, add(hits, "button", {}, hit.text)]);
   const go = (index) => {

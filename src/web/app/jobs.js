@@ -44,7 +44,7 @@ function jobsView(parent) {
 
 function drawMend(parent, mark, mend, choose) {
   const section = add(parent, "section");
-  add(section, "h2", {}, mend.outputs.length ? MENDS[mark] : `${MENDS[mark]}: no copy`.replace("Mended: no copy", "Not mended"));
+  add(section, "h2", {}, mend.outputs.length ? MENDS[mark] : `Not ${MENDS[mark].toLowerCase()}`);
   add(section, "p", {}, mend.reason ?? `seqguard ${mend.summary}.`);
   if (mend.visits) add(section, "p", {}, `It takes ${mend.visits.after} visits instead of ${mend.visits.before}, and about ${Math.round(mend.seconds.after / 60)} min instead of ${Math.round(mend.seconds.before / 60)}.`);
   if (mend.clearance) add(section, "p", {}, `The head has ${mend.clearance} mm of clearance beyond its margin.`);

@@ -18,8 +18,10 @@ const ACTIONS = {
   },
   split: { words: "Split them into pieces that fit", verb: "Split", options: [{ key: "dowel", words: "The dowels' diameter in mm, or 0 for none", value: 5 }, BY_LAYER] },
 };
-/** By a model's name. */
-const copiesOf = new Map();
+/** The copies that were typed, by a model's name. */
+const typedCopies = new Map();
+/** `clip_x4.stl` starts at four. */
+const copiesOf = (name) => typedCopies.get(name) ?? Number(name.match(/[-_ ]x([1-9]\d*)\.\w+$/i)?.[1] ?? 1);
 
 /** Returns the function that gives its value, which is undefined if it is left empty. */
 function optionField(parent, { words, value }) {
@@ -39,9 +41,9 @@ function drawModels(rows, models) {
   for (const { name } of models) {
     const row = add(rows, "li");
     add(row, "span", {}, name);
-    const value = copiesOf.get(name) ?? 1;
+    const value = copiesOf(name);
     const copies = add(row, "input", { type: "number", min: 0, max: 2000, value, title: "Copies", "aria-label": `Copies of ${name}` });
-    copies.oninput = () => copiesOf.set(name, Math.floor(copies.valueAsNumber) || 0);
+    copies.oninput = () => typedCopies.set(name, Math.floor(copies.valueAsNumber) || 0);
     button(row, "Remove", () => post("remove", { file: name }), { "aria-label": `Remove ${name}` });
   }
 }
@@ -52,7 +54,7 @@ function orderForm(parent) {
   const fields = add(parent, "div");
   let readers;
   const begin = () => {
-    const models = overview.models.map(({ name }) => [name, copiesOf.get(name) ?? 1]).filter(([, copies]) => copies > 0);
+    const models = overview.models.map(({ name }) => [name, copiesOf(name)]).filter(([, copies]) => copies > 0);
     const options = Object.fromEntries(readers.map(([key, read]) => [key, read()]));
     return post("task", {}, { models, method: { action: select.value, ...options } });
   };

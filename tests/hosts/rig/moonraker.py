@@ -1,5 +1,6 @@
 """Moonraker, in front of the Klipper that lives in the same folder."""
 
+import configparser
 import contextlib
 
 import requests
@@ -12,13 +13,17 @@ class Moonraker(Process):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.config = folder / "config/moonraker.conf"
-        self.config.write_text(
+        # A repeated section adds to the first.
+        sections = configparser.ConfigParser(delimiters=(": ", ":"), strict=False, interpolation=None)
+        sections.read_string(
             f"[server]\nhost: 127.0.0.1\nport: {self.port}\nklippy_uds_address: {folder}/klippy.sock\n"
             "[machine]\nprovider: none\nvalidate_service: False\nvalidate_config: False\n"
             "[announcements]\nenable_moonlight: False\n"
             "[authorization]\ntrusted_clients: 127.0.0.1\n"
             f"[job_queue]\nautomatic_transition: True\n{config}\n"
         )
+        with self.config.open("w") as file:
+            sections.write(file, space_around_delimiters=False)
         self.headers = {}
         environment = {"DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={folder}/no-dbus", "TMPDIR": folder}
         super().__init__([tool("moonraker", "moonraker"), "-d", folder], folder / "logs/moonraker.out", environment)

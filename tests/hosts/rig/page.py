@@ -68,3 +68,10 @@ class Visitor(Browser):
 
     def fits(self, width):
         return self.evaluate("document.documentElement.scrollWidth") <= width
+
+    def text_of_frame(self):
+        for child in self.call("Page.getFrameTree")["frameTree"].get("childFrames", [])[-1:]:
+            world = self.call("Page.createIsolatedWorld", frameId=child["frame"]["id"]).get("executionContextId", 0)
+            text = self.call("Runtime.evaluate", expression="document.body.innerText", contextId=world)
+            return text.get("result", {}).get("value", "")
+        return ""
