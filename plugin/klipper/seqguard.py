@@ -1358,7 +1358,7 @@ class Console:
         if answer.get("page_url") or self.remedies(answer):
             self.say(" ".join([f"{name}:", why, *self.remedies(answer), *self.picture(answer)]))
         # Mainsail shows the error over the dialog, where a long one hides the buttons.
-        return "seqguard: " + " ".join(map(plain, [headline, self.briefly(why), way_out]))
+        return "seqguard: " + " ".join(map(plain, [headline, self.briefly(why), *self.remedies(answer)[:1], way_out]))
 
     def ask_again(self, name: str) -> None:
         """With a new token, so that a second tap on the first button is no answer."""
