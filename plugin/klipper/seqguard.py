@@ -1256,6 +1256,11 @@ class Console:
         self.is_news = False  # the open dialog only tells of an upload, and gives way to any other
         self.said = self.pause_reason = ""
 
+    @property
+    def may_open_dialog(self) -> bool:
+        """Whether no open dialog waits for an answer."""
+        return self.is_news or not self.dialog
+
     def say(self, text: str) -> None:
         self.gcode.respond_info(plain(f"seqguard: {text}"))
 
@@ -1304,7 +1309,7 @@ class Console:
     def announce(self, name: str, answer: Json, is_idle: bool) -> None:
         """Tells of an upload that is not safe. Its dialog starts nothing, since nobody has said to print."""
         title = "This job collides" if answer.get("verdict") == "collides" else "This job may not be safe"
-        if is_idle and (self.is_news or not self.dialog):
+        if is_idle and self.may_open_dialog:
             lines = [name, self.briefly(self.finding(answer)), *self.remedies(answer)]
             self._open_dialog(title, lines, [f"{CLOSE_BUTTON}|primary"])
             self.is_news = True
@@ -1335,7 +1340,7 @@ class Console:
         if not (once and text == self.said):
             self.say(text)
         self.said = text
-        if answer.get("too_big") and (self.is_news or not self.dialog):
+        if answer.get("too_big") and self.may_open_dialog:
             offer = f"{name} does not fit. seqguard can cut it into pieces that do, with dowels to join them."
             self._open_dialog("Too big for this printer", [offer], [f"Split it|{SPLIT_BUTTON}|primary", CLOSE_BUTTON])
             self.too_big = name
@@ -1350,15 +1355,16 @@ class Console:
         if (plates or answer.get("mending")) and not resuming:
             label = f"Print plate 1 of {plates}" if plates > 1 else "Print the mended copy"
             buttons.append(f"{label}|{PRINT_BUTTON}|primary")
-        lines = [headline, self.briefly(why), *self.remedies(answer), *([way_out] if resuming else [])]
+        in_brief, remedies = self.briefly(why), self.remedies(answer)
+        lines = [headline, in_brief, *remedies, *([way_out] if resuming else [])]
         # A third button in the footer would not fit a phone.
         anyway = None if resuming else f"Print anyway|{ANYWAY_BUTTON}"
         self._open_dialog("seqguard stopped this print", lines, [*buttons, CANCEL_BUTTON], name, anyway)
         self.awaits_mend = bool(answer.get("mending")) and not resuming
-        if answer.get("page_url") or self.remedies(answer):
-            self.say(" ".join([f"{name}:", why, *self.remedies(answer), *self.picture(answer)]))
+        if answer.get("page_url") or remedies:
+            self.say(" ".join([f"{name}:", why, *remedies, *self.picture(answer)]))
         # Mainsail shows the error over the dialog, where a long one hides the buttons.
-        return "seqguard: " + " ".join(map(plain, [headline, self.briefly(why), *self.remedies(answer)[:1], way_out]))
+        return "seqguard: " + " ".join(map(plain, [headline, in_brief, *remedies[:1], way_out]))
 
     def ask_again(self, name: str) -> None:
         """With a new token, so that a second tap on the first button is no answer."""

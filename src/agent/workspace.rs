@@ -102,7 +102,7 @@ fn location(config: &Config) -> Option<PathBuf> {
         });
     }
     variable("STATE_DIRECTORY").or_else(|| {
-        let host = config.moonraker.as_ref().map(|host| &host.url).or(config.octoprint.as_ref().map(|host| &host.url));
+        let host = config.host_url();
         let printer = config.mqtt.as_ref().map(|mqtt| mqtt.topic.to_string()).or(host.map(ToString::to_string))?;
         let folder = printer.replace(|letter: char| !letter.is_alphanumeric() && letter != '-', "_");
         Some(state_home()?.join(folder))

@@ -34,7 +34,7 @@ pub struct ServeArgs {
 
 pub fn run(args: &Args) -> Outcome {
     let config = args.config.load()?;
-    if config.moonraker.is_none() && config.octoprint.is_none() && config.mqtt.is_none() {
+    if config.host_url().is_none() && config.mqtt.is_none() {
         let path = config.path.display();
         return Err(format!("{path}: nothing to connect to. Add [moonraker], [octoprint] or [mqtt].").into());
     }

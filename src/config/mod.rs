@@ -77,6 +77,11 @@ impl Config {
         Setup::new(&self.printer).with_firmware(self.firmware).with_macros(&self.macros).with_klipper(klipper)
     }
 
+    /// Moonraker's or OctoPrint's, if there is one.
+    pub fn host_url(&self) -> Option<&agent::HttpUrl> {
+        self.moonraker.as_ref().map(|host| &host.url).or(self.octoprint.as_ref().map(|host| &host.url))
+    }
+
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
         use std::io::Read;
         let mut bytes = Vec::new();

@@ -57,7 +57,7 @@ impl TryFrom<String> for HostName {
 impl Config {
     /// Where the page listens, if there is one. Without a host to take its access from, the default is loopback.
     pub fn page_address(&self) -> Option<SocketAddr> {
-        let host = self.moonraker.as_ref().map(|host| &host.url).or(self.octoprint.as_ref().map(|host| &host.url));
+        let host = self.host_url();
         let port = host.and_then(|url| url.url().port()?.checked_add(ABOVE_THE_HOST)).filter(|port| *port >= 1024);
         let address = if host.is_some() { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
         let usual = SocketAddr::from((address, port.unwrap_or(USUAL_PORT)));

@@ -5,7 +5,7 @@ use hyper::{Method, Request};
 use super::reply::{self, Answer, Rejection};
 use crate::report::page::{STYLE, VIEWER};
 
-/// Each uses only those before it, and the viewer of `--html`.
+/// They share one scope with the viewer of `--html`. The last one starts the page.
 const SCRIPTS: [&str; 6] = [
     include_str!("app/server.js"),
     include_str!("app/controls.js"),

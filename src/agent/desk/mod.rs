@@ -58,7 +58,7 @@ impl Desk {
     }
 
     fn has_printer(&self) -> bool {
-        self.config().moonraker.is_some() || self.config().octoprint.is_some()
+        self.config().host_url().is_some()
     }
 
     pub fn max_upload_mb(&self) -> u16 {

@@ -46,7 +46,7 @@ pub struct Service<'a> {
 
 impl<'a> Service<'a> {
     pub async fn new(agent: &'a Agent, config: &'a MqttConfig) -> Result<Self> {
-        let has_printer = agent.config.moonraker.is_some() || agent.config.octoprint.is_some();
+        let has_printer = agent.config.host_url().is_some();
         let farm = if has_printer { None } else { Some(farm::Farm::new(agent, config).await?) };
         Ok(Self {
             agent,

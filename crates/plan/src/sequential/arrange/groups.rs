@@ -11,8 +11,7 @@ use crate::sequential::smt::{Answer, Formula, Logic, Options, afresh};
 /// How far no-fit polygons are rounded outward, in millimetres. Nothing here is a proof, and fewer sides solve faster.
 const TOLERANCE: f64 = 1.0;
 
-/// For each pair of objects in a group: the effort of one question, and search's exchanges where that is not enough.
-const EFFORT_A_PAIR: usize = 4;
+/// Search's exchanges for each pair of objects in a group, where a question's effort is not enough.
 const EXCHANGES_A_PAIR: usize = 10;
 
 /// The paper's strategy: the objects in the order given, toward the centre.
@@ -99,12 +98,7 @@ impl<'a> Run<'a> {
         let Task { field, settings, budget, .. } = *self.task;
         let is_eager = settings.strategy == Strategy::Eager;
         let logic = if is_eager { Logic::Linear } else { Logic::Differences };
-        let options = Options {
-            logic,
-            tolerance: TOLERANCE,
-            effort: EFFORT_A_PAIR * settings.group.max(4).pow(2),
-            explains: false,
-        };
+        let options = Options { logic, tolerance: TOLERANCE, effort: settings.effort(), explains: false };
         let mut formula = Formula::new(field.scene, plate, group, options, budget);
         if is_eager {
             formula.add_all_rules(budget);

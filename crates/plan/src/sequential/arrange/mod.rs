@@ -78,6 +78,13 @@ pub struct Settings {
     pub group: usize,
 }
 
+impl Settings {
+    /// The most effort for one question to Z3.
+    fn effort(&self) -> usize {
+        EFFORT_A_PAIR * self.group.max(4).pow(2)
+    }
+}
+
 /// What each strategy is given.
 struct Task<'a> {
     field: &'a Field<'a>,
@@ -211,7 +218,7 @@ impl Arranger {
     /// Gives each plate the widest clearance that it allows, and then draws it together about the bed's centre.
     pub fn finish(&self, filled: Filled, budget: &Budget) -> Result<(Arrangement, Vec<Finish>), Misfit> {
         let Filled { arrangement, keeps_plates, scene, mut plates, .. } = filled;
-        let effort = if self.uses_z3 { EFFORT_A_PAIR * self.settings.group.max(4).pow(2) } else { 0 };
+        let effort = if self.uses_z3 { self.settings.effort() } else { 0 };
         let finisher = Finisher { seed: self.settings.seed, effort };
         // Slicers object to an object within the outline of another, so that is kept for where it saves a plate.
         let apart = scene.without_nesting();
